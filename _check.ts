@@ -1,0 +1,35 @@
+/** Checks on the arguments that programmers pass, with errors that all read alike. */
+
+/** The longest delay that a timer can hold. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+/** A short rendering of any value, for an error message. */
+export function show(value: unknown): string {
+  if (typeof value === "string") {
+    return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  }
+  if (typeof value === "function") return "a function";
+  if (typeof value !== "object" || value === null) return String(value);
+  if (Array.isArray(value)) return "an array";
+  const kind = Object.getPrototypeOf(value)?.constructor?.name || "Object";
+  return kind === "Object" ? "an object" : `${/^[AEIO]/.test(kind) ? "an" : "a"} ${kind}`;
+}
+
+/** Returns `value` if it is a whole number within the bounds, and throws otherwise. */
+export function wholeNumber(
+  action: string,
+  name: string,
+  value: number,
+  { min = 0, max = Number.MAX_SAFE_INTEGER } = {},
+): number {
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  throw new RangeError(
+    `Cannot ${action}: ${name} must be a whole number ${range}, but is ${show(value)}`,
+  );
+}
+
+/** Whether `value` is a promise, or acts as one. */
+export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return typeof (value as PromiseLike<T> | undefined)?.then === "function";
+}
