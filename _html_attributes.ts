@@ -1,0 +1,45 @@
+/** What browsers and htmx do with an attribute's value, and so what a template may put there. */
+
+/** Present means true, so `false` has to remove the whole attribute. */
+export const BOOLEAN_ATTRIBUTES: ReadonlySet<string> = new Set(
+  ("allowfullscreen async autofocus autoplay checked controls default defer disabled " +
+    "formnovalidate hidden inert ismap itemscope loop multiple muted nomodule novalidate open " +
+    "playsinline readonly required reversed selected").split(" "),
+);
+
+const URL_ATTRIBUTES =
+  /^(href|xlink:href|src|action|formaction|data|poster|cite|ping|background|manifest)$/;
+const HTMX_ATTRIBUTES = /^(data-)?(hx-|sse-connect$|ws-connect$)/;
+const CODE_ATTRIBUTES = /^(on|srcdoc$|(data-)?hx-(on|vars$|live))/;
+const SVG_ANIMATION_VALUES = /^(animate|set) (to|from|by|values)$/;
+const HTMX_TRIGGER = /^(data-)?hx-trigger(:|$)/;
+
+/** Takes the place of a value that would have run as code. It leads nowhere. */
+export const BLOCKED = "about:invalid#blocked";
+
+/** Says whether a finished attribute value would run as code. */
+export type Guard = (value: string) => boolean;
+
+function isScriptUrl(value: string): boolean {
+  // Browsers skip leading control characters, and tabs and line breaks anywhere.
+  const url = value.replace(/[\t\n\r]/g, "").replace(/^[^!-\uffff]+/, "");
+  return /^(javascript:|vbscript:|data:(?!image\/(?!svg)|audio\/|video\/))/i.test(url);
+}
+
+const isScriptImage: Guard = (value) => isScriptUrl(value) && !/^data:image\//i.test(value);
+const isHtmxScript: Guard = (value) => /^\s*(js|javascript):/.test(value);
+const isHtmxTarget: Guard = (value) => isHtmxScript(value) || isScriptUrl(value);
+const hasFilter: Guard = (value) => value.includes("[");
+
+/** How a value that follows the static text `before` must be treated. */
+export function classify(tag: string, name: string, before: string): "code" | "text" | Guard {
+  if (CODE_ATTRIBUTES.test(name) || SVG_ANIMATION_VALUES.test(`${tag} ${name}`)) return "code";
+  if (HTMX_TRIGGER.test(name)) return before.includes("[") ? "code" : hasFilter;
+  let guard: Guard;
+  if (URL_ATTRIBUTES.test(name)) guard = tag === "img" ? isScriptImage : isScriptUrl;
+  else if (HTMX_ATTRIBUTES.test(name)) guard = /-url$/.test(name) ? isHtmxTarget : isHtmxScript;
+  else return "text";
+  if (!/[:/?#{]/.test(before)) return guard;
+  // The template has settled the scheme itself.
+  return guard(before) && !/^\s*data:/i.test(before) ? "code" : "text";
+}
