@@ -1,0 +1,45 @@
+/** Lets a stopping server end the streams and sockets that would otherwise keep it open. */
+
+/** A connection that stays open until somebody ends it. */
+export interface LongLived {
+  /** Ends it in a way that makes the client reconnect. */
+  end(): void;
+}
+
+// A property, because a WeakMap entry for each request costs measurable throughput.
+const OWNER = Symbol("server");
+
+type Owned = Request & { [OWNER]?: Connections };
+
+/** The long-lived connections of one server. */
+export class Connections {
+  readonly #open = new Set<LongLived>();
+  #stopping = false;
+
+  /** The connections of the server that received `request`. */
+  static of(request: Request): Connections {
+    return (request as Owned)[OWNER] ?? unowned;
+  }
+
+  own(request: Request): void {
+    (request as Owned)[OWNER] = this;
+  }
+
+  add(connection: LongLived): void {
+    if (this.#stopping) queueMicrotask(() => connection.end());
+    else this.#open.add(connection);
+  }
+
+  delete(connection: LongLived): void {
+    this.#open.delete(connection);
+  }
+
+  /** Ends the open connections, and any that a request in flight opens later. */
+  stop(): void {
+    this.#stopping = true;
+    // Middleware may have replaced a request, which hides its server. Ending too many is harmless.
+    for (const connection of [...this.#open, ...unowned.#open]) connection.end();
+  }
+}
+
+const unowned = new Connections();

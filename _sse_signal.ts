@@ -1,0 +1,115 @@
+/** Feeds an event stream from a signal: replay, gaps, snapshots and then live messages. */
+
+import { isThenable } from "./_check.ts";
+import { DEFAULT_MAX_LAG, type Feed, Follower } from "./_signal_feed.ts";
+import type { GapReason, Message } from "./_signal_types.ts";
+import type { Connection, Producer } from "./_sse_connection.ts";
+import { BurstEncoder, encode, type Format, frame, gapFrame, toText } from "./_sse_format.ts";
+import { type Flushable, flushSoon } from "./_sse_schedule.ts";
+
+/** What both kinds of producer are told about their stream. */
+export interface Settings<T> extends Format<T> {
+  /** The cursor that the client came with. */
+  readonly after: string | undefined;
+  /** Text to open the stream with. */
+  readonly preamble: string;
+  readonly snapshot: ((cursor: string) => unknown) | undefined;
+  readonly snapshotEvent: string | undefined;
+}
+
+/** Writes the snapshot and calls `then`, at once if it can. If it fails, the client tries again. */
+export function writeSnapshot<T>(
+  connection: Connection,
+  { snapshot, snapshotEvent }: Settings<T>,
+  cursor: string,
+  then: () => void,
+): void {
+  const write = (data: unknown) => {
+    connection.write(encode(frame(cursor, snapshotEvent, toText(data))));
+    then();
+  };
+  const fail = (error: unknown) => {
+    console.error("Cannot take the snapshot of an event stream, so it is closed:", error);
+    connection.end();
+  };
+  try {
+    const data = snapshot!(cursor);
+    if (isThenable(data)) Promise.resolve(data).then(write).catch(fail);
+    else write(data);
+  } catch (error) {
+    fail(error);
+  }
+}
+
+export class SignalProducer<T> extends Follower<T> implements Producer, Flushable {
+  readonly #connection: Connection;
+  readonly #settings: Settings<T>;
+  #pending: Message<T>[] | undefined;
+  /** The last id that was written, or undefined while messages must wait for a snapshot. */
+  #written: string | undefined;
+
+  constructor(feed: Feed<T>, connection: Connection, settings: Settings<T>) {
+    super(feed);
+    this.#connection = connection;
+    this.#settings = settings;
+  }
+
+  start(): void {
+    const { preamble, after } = this.#settings;
+    if (preamble) this.#connection.write(encode(preamble));
+    this.follow(after);
+  }
+
+  flush(encoder: BurstEncoder): void {
+    const messages = this.#pending;
+    if (!messages || this.#written === undefined) return;
+    this.#pending = undefined;
+    this.#written = messages[messages.length - 1].id;
+    this.#connection.write(encoder.encode(messages, this.#settings));
+  }
+
+  movedCursor(): string | undefined {
+    if (this.#pending || this.#written === undefined) return undefined;
+    const cursor = this.feed.cursor();
+    return cursor === this.#written ? undefined : this.#written = cursor;
+  }
+
+  onDrain(): void {}
+
+  onClose(): void {
+    this.#pending = undefined;
+    this.unfollow();
+  }
+
+  protected override onStart(cursor: string, missed: readonly Message<T>[]): void {
+    const { after, snapshot } = this.#settings;
+    if (snapshot && after === undefined) return this.#sendSnapshot(cursor);
+    this.#written = cursor;
+    // An id without data moves the browser's cursor, in case it drops before its first message.
+    if (missed.length === 0) return this.#connection.write(encode(`id: ${cursor}\n\n`));
+    this.#pending = [...missed];
+    this.flush(new BurstEncoder());
+  }
+
+  protected override onGap(cursor: string, reason: GapReason): void {
+    if (this.#settings.snapshot) return this.#sendSnapshot(cursor);
+    this.#written = cursor;
+    this.#connection.write(encode(gapFrame(cursor, reason)));
+  }
+
+  protected override onMessage(message: Message<T>): void {
+    if (!this.#pending) {
+      this.#pending = [message];
+      flushSoon(this);
+    } else if (this.#pending.push(message) > DEFAULT_MAX_LAG && this.#written === undefined) {
+      this.#connection.cutOff();
+    }
+  }
+
+  #sendSnapshot(cursor: string): void {
+    writeSnapshot(this.#connection, this.#settings, cursor, () => {
+      this.#written = cursor;
+      if (this.#pending) flushSoon(this);
+    });
+  }
+}

@@ -1,0 +1,140 @@
+/**
+ * Server-sent events that resume: a browser sees every message once and in order, or is told that
+ * it missed some.
+ *
+ * Each event carries its message's id. A browser sends the last one back when it reconnects, and
+ * gets what it missed. Where the signal's history cannot supply that, it gets one `gap` event, or
+ * your `snapshot`.
+ *
+ * @example
+ * ```ts
+ * import { Router, Signal, sse } from "@aldis/aldis";
+ *
+ * const said = new Signal<string>();
+ * const app = new Router().get("/listen", (request) => sse(request, said, { event: "say" }));
+ * ```
+ *
+ * @module
+ */
+
+import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import { Connections } from "./_shutdown.ts";
+import { type Feed, feeds } from "./_signal_feed.ts";
+import { Connection } from "./_sse_connection.ts";
+import { checkEventName } from "./_sse_format.ts";
+import { IterableProducer } from "./_sse_iterable.ts";
+import { type Settings, SignalProducer } from "./_sse_signal.ts";
+import type { Message } from "./signal.ts";
+
+/** Options for {@linkcode sse}. */
+export interface SseOptions<T> {
+  /** The name of the events, or a function that names each. By default they have none. */
+  event?: string | ((value: T, message: Message<T>) => string | undefined);
+  /** What to send for a value. Strings and `Html` go as text, anything else as JSON. */
+  data?: (value: T, message: Message<T>) => unknown;
+  /**
+   * The whole state as of `cursor`, sent on a first connect and in place of a `gap` event. It may
+   * be async: messages after `cursor` wait for it. It does not pass through `data`.
+   */
+  snapshot?: (cursor: string) => unknown;
+  /** The name of the snapshot's event. Default: `event`, or `snapshot` if that is a function. */
+  snapshotEvent?: string;
+  /** An event to send when an iterable is exhausted, so that the page can stop reconnecting. */
+  closeEvent?: string;
+  /** Milliseconds between heartbeats. Default 15,000; 0 sends none. */
+  heartbeat?: number;
+  /** Milliseconds that the browser should wait before it reconnects. */
+  retry?: number;
+  /** Bytes of backlog past which a client is cut off, to reconnect and resume. Default 1 MiB. */
+  maxBuffer?: number;
+  /** More headers for the response. */
+  headers?: HeadersInit;
+  /** Ends the stream from the server's side. */
+  signal?: AbortSignal;
+  /** Runs exactly once when the stream ends, whoever ends it. */
+  onClose?: () => unknown;
+}
+
+const HEADERS: [string, string][] = [
+  ["content-type", "text/event-stream"],
+  ["cache-control", "no-cache, no-store, no-transform"],
+  ["x-accel-buffering", "no"],
+];
+
+/**
+ * Answers with a stream of events from a signal, a topic, a merge or any async iterable. The stream
+ * starts after the request's `Last-Event-ID` header or `lastEventId` query parameter, or else now.
+ *
+ * @example
+ * ```ts
+ * import { html, Signal, sse } from "@aldis/aldis";
+ * import { assertStringIncludes } from "@std/assert";
+ *
+ * const chat = new Signal<string>();
+ * const request = new Request(`http://localhost/listen?lastEventId=${await chat.cursor()}`);
+ * await chat.send("1 < 2");
+ *
+ * const response = sse(request, chat, { data: (text) => html`<li>${text}</li>` });
+ * for await (const bytes of response.body!) {
+ *   assertStringIncludes(new TextDecoder().decode(bytes), "data: <li>1 &lt; 2</li>");
+ *   break;
+ * }
+ * ```
+ */
+export function sse<T>(
+  request: Request,
+  source: AsyncIterable<T>,
+  options: SseOptions<T> = {},
+): Response {
+  const { heartbeat = 15_000, maxBuffer = 1024 * 1024, signal, onClose } = options;
+  if (typeof source?.[Symbol.asyncIterator] !== "function") {
+    throw new TypeError(
+      `Cannot ${ACTION}: the source must be a signal or an async iterable, but is ${show(source)}`,
+    );
+  }
+  const settings = readSettings(request, options);
+  const headers = options.headers ? withDefaults(new Headers(options.headers)) : HEADERS;
+  const connection = new Connection({
+    heartbeat: wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY }),
+    maxBuffer: wholeNumber(ACTION, "maxBuffer", maxBuffer, { min: 1 }),
+    signal,
+    onClose,
+    connections: Connections.of(request),
+  });
+  const feed = feeds.get(source) as Feed<T> | undefined;
+  const producer = feed
+    ? new SignalProducer(feed, connection, settings)
+    : new IterableProducer(source, connection, settings, checkEventName(options.closeEvent));
+  return new Response(connection.open(producer), { headers });
+}
+
+const ACTION = "open an event stream";
+
+function readSettings<T>(request: Request, options: SseOptions<T>): Settings<T> {
+  const { event, data, snapshot, retry } = options;
+  const usualName = typeof event === "function" ? "snapshot" : checkEventName(event);
+  return {
+    event,
+    data,
+    snapshot,
+    snapshotEvent: checkEventName(options.snapshotEvent) ?? usualName,
+    after: readCursor(request),
+    // htmx 4 heeds `retry` only beside an event name. Without data, browsers dispatch nothing.
+    preamble: retry === undefined
+      ? ""
+      : `event: retry\nretry: ${wholeNumber(ACTION, "retry", retry)}\n\n`,
+  };
+}
+
+/** The header wins: on a reconnect, the URL still holds the cursor of the first connect. */
+function readCursor(request: Request): string | undefined {
+  const header = request.headers.get("last-event-id");
+  if (header) return header;
+  const query = /\?([^#]*)/.exec(request.url)?.[1];
+  return query && new URLSearchParams(query).get("lastEventId") || undefined;
+}
+
+function withDefaults(headers: Headers): Headers {
+  for (const [name, value] of HEADERS) if (!headers.has(name)) headers.set(name, value);
+  return headers;
+}
