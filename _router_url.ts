@@ -1,0 +1,43 @@
+/** URLs that lead to routes: those of `url()`, and the targets of redirects. */
+
+import { show } from "./_check.ts";
+import type { Run } from "./_router_compose.ts";
+import { fillPattern, isScalar, parsePattern, type Pattern } from "./_router_pattern.ts";
+import { redirect } from "./response.ts";
+
+/** The values that the path does not use go into the query. */
+export function buildUrl(name: string, pattern: Pattern, values: Record<string, unknown>): string {
+  const action = `make the URL of ${name} (${pattern.path})`;
+  const query = new URLSearchParams();
+  for (const [key, value] of Object.entries(values)) {
+    if (pattern.names.includes(key) || value === undefined || value === null) continue;
+    for (const item of [value].flat()) {
+      if (!isScalar(item)) {
+        throw new TypeError(
+          `Cannot ${action}: ${key} must be text or a number, but is ${show(item)}`,
+        );
+      }
+      query.append(key, String(item));
+    }
+  }
+  return fillPattern(pattern, values, action) + (query.size > 0 ? `?${query}` : "");
+}
+
+const TARGET = /^([a-z][a-z\d+.-]*:\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
+
+/** A handler that sends requests for `from` on to `to`, with their parameters and query. */
+export function redirectTo(from: Pattern, to: string, status: number): Run {
+  const action = `redirect ${from.path} to ${to}`;
+  const [, origin = "", path, fixedQuery, hash = ""] = TARGET.exec(to)!;
+  const target = parsePattern(path, action);
+  const missing = target.names.find((name) => !from.names.includes(name));
+  if (missing) throw new TypeError(`Cannot ${action}: the first path has no parameter ${missing}`);
+  if (!origin && target.path === from.path) throw new TypeError(`Cannot ${action}: it would loop`);
+
+  return (request, { params }) => {
+    let filled = fillPattern(target, params, action);
+    if (path.endsWith("/") && filled !== "/") filled += "/";
+    const query = [fixedQuery, new URL(request.url).search.slice(1)].filter(Boolean).join("&");
+    return redirect(origin + filled + (query && `?${query}`) + hash, status);
+  };
+}
