@@ -1,0 +1,42 @@
+/**
+ * A message board. Post in one tab and it appears in the others; go offline and come back, and
+ * nothing is missing or doubled. `/say/:message` and `/listen` reach the same signal without a page.
+ */
+
+import { hx, respond, Router, serve, Signal, sse } from "@aldis/aldis";
+import { assets } from "./assets.ts";
+import { catchUp, form, MAX_LENGTH, newMessage, page } from "./board_page.ts";
+
+const said = new Signal<string>();
+
+const latest = (cursor: string) => said.recent({ until: cursor, limit: 100 });
+
+const app = new Router()
+  .all("/say/:message", async (_request, { params }) => {
+    await said.send(params.message);
+    return respond.empty(200);
+  })
+  .get("/listen", (request) => sse(request, said, { event: "say" }))
+  .get("/health", () => respond.text("ok"))
+  .get("/", async () => {
+    // The page holds everything up to the cursor, and its stream everything after it.
+    const cursor = await said.cursor();
+    const headers = { "cache-control": "no-store" };
+    return respond.html(page(await latest(cursor), cursor), { headers });
+  })
+  .get("/feed", (request) =>
+    sse(request, said, {
+      data: newMessage,
+      snapshot: async (cursor) => catchUp(await latest(cursor)),
+    }))
+  .post("/messages", async (request) => {
+    const text = String((await request.formData()).get("text") ?? "").trim();
+    if (text === "" || text.length > MAX_LENGTH) {
+      return respond.error(422, request, { message: `Write 1 to ${MAX_LENGTH} characters` });
+    }
+    await said.send(text);
+    return hx.request(request).htmx ? respond.html(form) : respond.redirect("/");
+  })
+  .mount("/assets", assets);
+
+serve(app);

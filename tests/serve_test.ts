@@ -1,0 +1,100 @@
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import { stub } from "@std/testing/mock";
+import { respond, Router, serve, Signal, sse } from "../mod.ts";
+import { EventReader } from "./support/events.ts";
+import { fetchRaw, freePort, listen } from "./support/net.ts";
+import { spawn, startApp, started } from "./support/process.ts";
+import { delay, eventually } from "./support/wait.ts";
+
+async function openSocket(origin) {
+  const socket = new WebSocket(`${origin.replace("http", "ws")}/socket`);
+  await new Promise((resolve) => socket.onopen = resolve);
+  return { closed: new Promise((resolve) => socket.onclose = resolve) };
+}
+
+Deno.test("handlers get the context and the connection", async () => {
+  const app = new Router().get(
+    "/",
+    (_, { context, info }) => respond.json([context, info.remoteAddr.hostname]),
+  );
+  await using server = listen(app, { context: "shared" });
+  assertEquals(await (await fetch(server.origin)).json(), ["shared", "127.0.0.1"]);
+});
+
+Deno.test("stopping closes an idle stream and an idle socket without using the grace", async () => {
+  const signal = new Signal();
+  const app = new Router()
+    .get("/listen", (request) => sse(request, signal))
+    .get("/copied", (request) => sse(new Request(request), signal))
+    .get("/socket", (request) => Deno.upgradeWebSocket(request).response);
+  const server = listen(app, { grace: 3_600_000 });
+  await using other = listen(app);
+  const urls = [`${server.origin}/listen`, `${server.origin}/copied`, `${other.origin}/listen`];
+  const [own, copied, elsewhere] = await Promise.all(
+    urls.map(async (url) => new EventReader(await fetch(url))),
+  );
+  const { closed } = await openSocket(server.origin);
+  signal.send("last words");
+  await server.shutdown();
+  await Promise.all([own.finished, copied.finished, server.shutdown()]);
+  assertEquals([(await closed).code, await own.data()], [1001, ["last words"]]);
+  assert(!elsewhere.ended);
+  await elsewhere[Symbol.asyncDispose]();
+});
+
+Deno.test("a stream that opens while the server stops is ended too", async () => {
+  const abort = new AbortController();
+  const app = new Router().get("/", async (request) => {
+    abort.abort();
+    await delay(10);
+    return sse(request, new Signal());
+  });
+  const server = listen(app, { signal: abort.signal, grace: 3_600_000 });
+  assertStringIncludes(await (await fetch(server.origin)).text(), "id: ");
+  await server.finished;
+});
+
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  Deno.test(`${signal} ends streams and sockets, lets requests finish, and exits`, async () => {
+    await using app = await startApp("tests/fixtures/stoppable.ts");
+    const stream = new EventReader(await fetch(`${app.origin}/listen`));
+    const { closed } = await openSocket(app.origin);
+    const slow = fetch(`${app.origin}/wait/300`).then((response) => response.text());
+    const endless = fetch(`${app.origin}/wait/3600000`).catch(() => "cut");
+    await eventually(() => app.output.match(/waiting/g)?.length === 2);
+    assertEquals((await app.stop(signal)).code, 0);
+    await stream.finished;
+    assertEquals([await slow, await endless, (await closed).code], ["finished", "cut", 1001]);
+    assertStringIncludes(app.output, "cleaned up");
+  });
+}
+
+Deno.test("PORT is checked, and is not read without permission", async () => {
+  for (const text of ["80a", "-1", "70000"]) {
+    using _ = stub(Deno.env, "get", () => text);
+    assertThrows(() => serve(new Router()), RangeError, `PORT must be a number up to 65535`);
+  }
+  const port = freePort();
+  await using spaced = await startApp("tests/fixtures/stoppable.ts", {
+    env: { PORT: ` ${port}\r` },
+  });
+  assertStringIncludes(spaced.output, `:${port}`);
+
+  // Allowed only another port, it must fail on 8000 without asking for anything.
+  const args = ["run", `--allow-net=127.0.0.1:${port}`, "tests/fixtures/stoppable.ts"];
+  await using denied = spawn(Deno.execPath(), args, { env: { PORT: `${port}` } });
+  await denied.exited;
+  assertStringIncludes(denied.output, "127.0.0.1:8000");
+});
+
+Deno.test("a router works under plain Deno.serve and under deno serve", async () => {
+  const { default: app } = await import("./fixtures/default_export.ts");
+  await using plain = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, app.fetch);
+  const port = freePort();
+  const args = ["serve", "--host=127.0.0.1", `--port=${port}`, "tests/fixtures/default_export.ts"];
+  await using child = spawn(Deno.execPath(), args);
+  await started(child, () => child.output.includes("Listening on"));
+  for (const each of [plain.addr.port, port]) {
+    assertEquals((await fetchRaw(each, "GET /hello/Ada")).body, "Hello, Ada");
+  }
+});

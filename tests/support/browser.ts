@@ -1,0 +1,35 @@
+/** Tests that drive a real Chromium. */
+
+import { findProgram } from "./programs.ts";
+
+const executablePath = findProgram("chromium");
+
+/** Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. */
+export function browserTest(name, run) {
+  Deno.test({
+    name,
+    ignore: !executablePath,
+    // Playwright keeps timers and pipes of its own past the end of a test.
+    sanitizeOps: false,
+    sanitizeResources: false,
+    async fn(t) {
+      const { chromium } = await import("playwright-core");
+      const browser = await chromium.launch({ executablePath, args: ["--disable-gpu"] });
+      const context = await browser.newContext();
+      context.setDefaultTimeout(20_000);
+      const open = async (url, prepare) => {
+        const page = Object.assign(await context.newPage(), { errors: [] });
+        page.on("pageerror", (error) => page.errors.push(error.message));
+        page.on("console", (line) => line.type() === "error" && page.errors.push(line.text()));
+        await prepare?.(page);
+        if (url) await page.goto(url);
+        return page;
+      };
+      try {
+        await run(open, t);
+      } finally {
+        await browser.close();
+      }
+    },
+  });
+}

@@ -1,0 +1,20 @@
+/** The programs that some suites need, and where to find them. */
+
+export const PROGRAMS = {
+  chromium: { debian: "chromium", names: ["chromium", "chromium-browser", "google-chrome"] },
+};
+
+/** The path of a program, from `ALDIS_<NAME>` or the usual places, or undefined. */
+export function findProgram(program) {
+  const { names, folders = () => [] } = PROGRAMS[program];
+  const chosen = Deno.env.get(`ALDIS_${program.toUpperCase()}`);
+  const places = [...Deno.env.get("PATH").split(":"), ...folders()];
+  const paths = chosen ? [chosen] : places.flatMap((dir) => names.map((name) => `${dir}/${name}`));
+  return paths.find((path) => {
+    try {
+      return Deno.statSync(path).isFile;
+    } catch {
+      return false;
+    }
+  });
+}

@@ -1,0 +1,20 @@
+/** Property tests with a fixed seed. Set `SEED` to explore, and `RUNS` to multiply the cases. */
+
+import * as fc from "fast-check";
+
+export { fc };
+
+export function check(property, runs = 200) {
+  const seed = Number(Deno.env.get("SEED") ?? 1867);
+  return fc.assert(property, { seed, numRuns: runs * Number(Deno.env.get("RUNS") ?? 1) });
+}
+
+/** Text that is likely to break an encoder, mixed with any other well-formed text. */
+export const awkwardText = fc.string({
+  unit: fc.oneof(
+    fc.constantFrom(..."\r\n\t :<>&\"'`/\\%+=?#;,.-é🎉\u2028\ufeff", "data:", "</script>", "-->"),
+    fc.string({ unit: "binary", minLength: 1, maxLength: 1 }),
+  ),
+});
+
+export const range = (length) => Array.from({ length }, (_, i) => i);

@@ -1,0 +1,86 @@
+/**
+ * Runs the tests: `deno task test [files and flags for deno test]`. With `--std` it uses the real
+ * `@std` packages from JSR, and otherwise the adapters in `offline/`.
+ */
+
+import config from "../../deno.json" with { type: "json" };
+import { findProgram, PROGRAMS } from "./programs.ts";
+
+const withStd = Deno.args.includes("--std");
+const given = Deno.args.filter((arg) => arg !== "--std");
+
+async function run(program, args, env = {}) {
+  try {
+    return (await new Deno.Command(program, { args, env, stdin: "null" }).spawn().status).success;
+  } catch (error) {
+    console.error(`Cannot run ${program}: ${error.message}`);
+    return false;
+  }
+}
+
+const missingPackages = () =>
+  Object.keys(PROGRAMS).filter((name) => !findProgram(name)).map((name) => PROGRAMS[name].debian);
+
+async function installPrograms() {
+  if (missingPackages().length === 0 || Deno.uid() !== 0) return;
+  await run("apt-get", ["update", "-qq"]);
+  await run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...missingPackages()], {
+    DEBIAN_FRONTEND: "noninteractive",
+  });
+}
+
+/** `--import-map` replaces the imports of deno.json, so the map repeats them. */
+function offlineImports() {
+  const imports = {
+    "@std/assert": import.meta.resolve("./offline/assert.ts"),
+    "@std/testing/mock": import.meta.resolve("./offline/mock.ts"),
+    "@std/testing/time": import.meta.resolve("./offline/time.ts"),
+  };
+  for (const [name, target] of Object.entries(config.imports)) {
+    if (!target.startsWith("npm:")) continue;
+    imports[name] = target;
+    imports[`${name}/`] = `npm:/${target.slice(4)}/`;
+  }
+  return { imports };
+}
+
+function readReport(path) {
+  const counts = { passed: 0, failed: 0, skipped: [] };
+  let xml = "";
+  try {
+    xml = Deno.readTextFileSync(path);
+  } catch {
+    // The run ended before it could write one.
+  }
+  for (const test of xml.split("<testcase ").slice(1)) {
+    if (/<(failure|error)\b/.test(test)) counts.failed++;
+    else if (test.includes("<skipped")) counts.skipped.push(/classname="([^"]*)"/.exec(test)[1]);
+    else counts.passed++;
+  }
+  return counts;
+}
+
+await installPrograms();
+
+const scratch = await Deno.makeTempDir({ prefix: "aldis-test-" });
+const args = ["test", "-A", "--no-check", "--doc", "--sanitize-ops", "--sanitize-resources"];
+args.push(`--junit-path=${scratch}/report.xml`);
+if (!withStd) {
+  await Deno.writeTextFile(`${scratch}/imports.json`, JSON.stringify(offlineImports()));
+  args.push(`--import-map=${scratch}/imports.json`);
+}
+const ignored = ["docs", "README.md", "bench", "examples", ...withStd ? [] : ["tests/std"]];
+args.push(`--ignore=${ignored}`);
+
+const succeeded = await run(Deno.execPath(), [...args, ...given]);
+let { passed, failed, skipped } = readReport(`${scratch}/report.xml`);
+await Deno.remove(scratch, { recursive: true });
+
+if (skipped.length > 0) {
+  console.log(`Skipped ${skipped.length} tests in: ${[...new Set(skipped)].join(", ")}`);
+  console.log(`To run them: sudo apt-get install ${missingPackages().join(" ")}`);
+  if (Deno.env.get("CI") === "true") failed += skipped.length;
+}
+if (!succeeded || passed === 0) failed ||= 1;
+console.log(`${passed} passed, ${failed} failed`);
+Deno.exit(failed > 0 ? 1 : 0);

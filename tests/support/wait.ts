@@ -1,0 +1,23 @@
+/** Waiting in tests: for a time, for the event loop, or for something to become true. */
+
+export const delay = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** Lets event streams flush, and what follows from that run. It works under a fake clock. */
+export async function turn() {
+  for (let i = 0; i < 2; i++) await new Promise((resolve) => setImmediate(resolve));
+}
+
+/** Retries `check` until it neither throws nor returns false. The deadline only ends a hang. */
+export async function eventually(check, deadline = 20_000) {
+  const end = performance.now() + deadline;
+  while (true) {
+    try {
+      const result = await check();
+      if (result === false) throw new Error(`Never became true: ${check}`);
+      return result;
+    } catch (error) {
+      if (performance.now() > end) throw error;
+    }
+    await delay(10);
+  }
+}

@@ -1,0 +1,128 @@
+/** Type-level assertions. This file is checked, never run. */
+
+import {
+  type Handler,
+  html,
+  type Middleware,
+  type Params,
+  respond,
+  Router,
+  serve,
+  Signal,
+  type Source,
+  sse,
+} from "../mod.ts";
+
+type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
+  : false;
+declare function same<Expected>(): <Actual>(
+  actual: Actual,
+  ...proof: Equal<Expected, Actual> extends true ? [] : [never]
+) => Response;
+declare function of<T>(): T;
+
+const request = of<Request>();
+const ok = () => respond.empty();
+
+// Parameters are read from the pattern.
+same<{ id: string }>()(of<Params<"/users/:id">>());
+same<{ base: string; head: string; rest: string }>()(of<Params<"/{base}...{head}/*rest">>());
+same<{ name: string; "a-b": string }>()(of<Params<"/:name.json/{a-b}:cancel/*">>());
+new Router()
+  .get("/users/:id", (_, { params }) => same<{ id: string }>()(params))
+  .on("PURGE", "/files/*path", (_, { params }) => same<{ path: string }>()(params))
+  .on("PURGE", "/a/{b}", { name: "purge" }, (_, { params }) => same<{ b: string }>()(params))
+  .group(
+    { prefix: "/orgs/:org" },
+    (group) => group.get("/:id", (_, { params }) => same<{ org: string; id: string }>()(params)),
+  )
+  // @ts-expect-error: the pattern has no such parameter
+  .get("/posts/:id", (_, { params }) => respond.text(params.slug));
+new Router().get(of<string>(), (_, { params }) => respond.text(params.anything));
+
+// url() knows the routes of a chain, through groups and mounts.
+const admin = new Router().get("/logs/:day", { name: "logs" }, ok);
+const named = new Router()
+  .get("/", { name: "home" }, ok)
+  .get("/users/:id", { name: "user", describe: "One user" }, ok)
+  .group({ prefix: "/orgs/:org", name: "orgs" }, (g) => g.get("/:id", { name: "team" }, ok))
+  .mount("/admin/:site", admin);
+named.url("home");
+named.url("user", { id: 7, tab: ["a", "b"] });
+named.url("orgs.team", { org: "a", id: 1 });
+named.url("logs", { site: "a", day: 1 });
+named.url(of<string>(), { id: 7 });
+// @ts-expect-error: no such name
+named.url("usr", { id: 7 });
+// @ts-expect-error: id is missing
+named.url("user");
+// @ts-expect-error: org is missing
+named.url("orgs.team", { id: 1 });
+// @ts-expect-error: site is missing
+named.url("logs", { day: 1 });
+new Router().url("declared.elsewhere", { id: 7 });
+new Router().get("/", { name: "a" }, ok).group({ name: "b" }, (g) => void g).url("b.c");
+export const plain: Router = named;
+Deno.serve(named.fetch);
+serve(named);
+
+// Contexts and outputs.
+interface Session {
+  user: string;
+}
+const anywhere: Middleware = (next) => async (request, args) => await next(request, args);
+const forSessions: Middleware<Session> = (next) => (request, args) =>
+  args.context.user ? next(request, args) : respond.error(401, request);
+const byHand = (next: Handler<Session>): Handler<Session> => next;
+const inner = new Router<Session>()
+  .use(anywhere)
+  .use((next) => (request, args) => next(request, { ...args, context: { user: "guest" } }))
+  .get(
+    "/",
+    { middleware: [anywhere, forSessions, byHand] },
+    (_, { context }) => same<Session>()(context),
+  )
+  .wrap(forSessions);
+inner.handle(request, { user: "a" });
+serve(inner, { context: { user: "a" } });
+new Router().mount("/in", inner, (_, request) => ({ user: request.url }));
+new Router<Session & { more: 1 }>().mount("/in", inner).mount("/plain", admin);
+serve(inner.mapContext(() => ({ user: "a" })));
+serve(inner.mapContext((name: string) => ({ user: name })), { context: "a" });
+// @ts-expect-error: the context is missing
+inner.handle(request);
+// @ts-expect-error: the context is missing
+serve(inner);
+// @ts-expect-error: fetch has no context to give
+Deno.serve(inner.fetch);
+// @ts-expect-error: the contexts differ
+new Router().mount("/in", inner);
+// @ts-expect-error: the middleware needs a session
+new Router().use(forSessions);
+
+const words = new Router<undefined, string>().get("/", () => "word");
+serve(words.map((word) => respond.text(word)));
+// @ts-expect-error: the output is no Response
+serve(words);
+// @ts-expect-error: the outputs differ
+new Router().mount("/words", words);
+
+// Signals.
+const chat = new Signal<string>();
+const merge = Signal.merge({ chat, count: new Signal<number>().topic("a") });
+for await (const item of merge) {
+  if (item.from === "chat") same<string>()(item.value);
+  else same<number>()(item.value);
+}
+for await (const message of chat.subscribe()) same<string>()(message.value);
+export const source: Source<string> = chat.topic("a");
+sse(request, chat, { data: (text) => same<string>()(text) });
+sse(request, merge, { event: ({ from }) => from });
+new Signal().send();
+// @ts-expect-error: the value has the wrong type
+chat.send(1);
+// @ts-expect-error: a merge cannot be sent to
+merge.send("a");
+
+// @ts-expect-error: an object has no text
+html`${{}}`;
