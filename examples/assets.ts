@@ -23,7 +23,8 @@ export const head = html`
   <link rel="stylesheet" href="/assets/style.css">
 `;
 
+// Not deferred: htmx would then start as soon as it ran, maybe before its extension.
 export const htmxScripts = html`
-  <script defer src="/assets/htmx.js?v=${htmx.version}"></script>
-  <script defer src="/assets/hx-sse.js?v=${htmx.version}"></script>
+  <script src="/assets/htmx.js?v=${htmx.version}"></script>
+  <script src="/assets/hx-sse.js?v=${htmx.version}"></script>
 `;
