@@ -11,7 +11,8 @@ const URL_ATTRIBUTES =
   /^(href|xlink:href|src|action|formaction|data|poster|cite|ping|background|manifest)$/;
 const HTMX_ATTRIBUTES = /^(data-)?(hx-|sse-connect$|ws-connect$)/;
 const CODE_ATTRIBUTES = /^(on|srcdoc$|(data-)?hx-(on|vars$|live))/;
-const SVG_ANIMATION_VALUES = /^(animate|set) (to|from|by|values)$/;
+const SVG_ANIMATION_VALUES = /^(animate|set|) (to|from|by|values)$/;
+const DOWNLOAD = /^data:(text\/(plain|csv|calendar)|application\/(json|octet-stream))[;,]/i;
 const HTMX_TRIGGER = /^(data-)?hx-trigger(:|$)/;
 
 /** Takes the place of a value that would have run as code. It leads nowhere. */
@@ -29,17 +30,30 @@ function isScriptUrl(value: string): boolean {
 const isScriptImage: Guard = (value) => isScriptUrl(value) && !/^data:image\//i.test(value);
 const isHtmxScript: Guard = (value) => /^\s*(js|javascript):/.test(value);
 const isHtmxTarget: Guard = (value) => isHtmxScript(value) || isScriptUrl(value);
-const hasFilter: Guard = (value) => value.includes("[");
+const animatesToScript: Guard = (value) => value.split(";").some(isScriptUrl);
+const filtersIn = (text: string) => text.split("[").length - 1;
 
-/** How a value that follows the static text `before` must be treated. */
-export function classify(tag: string, name: string, before: string): "code" | "text" | Guard {
-  if (CODE_ATTRIBUTES.test(name) || SVG_ANIMATION_VALUES.test(`${tag} ${name}`)) return "code";
-  if (HTMX_TRIGGER.test(name)) return before.includes("[") ? "code" : hasFilter;
+/** How the values between an attribute's static `pieces` must be treated. `tag` may be unknown. */
+export function classify(
+  tag: string,
+  name: string,
+  pieces: readonly string[],
+): "code" | "text" | Guard {
+  if (CODE_ATTRIBUTES.test(name)) return "code";
+  if (SVG_ANIMATION_VALUES.test(`${tag} ${name}`)) return animatesToScript;
+  if (HTMX_TRIGGER.test(name)) {
+    if (/\[[^\]]*\0/.test(pieces.join("\0"))) return "code";
+    const written = filtersIn(pieces.join(""));
+    return (value) => filtersIn(value) > written;
+  }
   let guard: Guard;
   if (URL_ATTRIBUTES.test(name)) guard = tag === "img" ? isScriptImage : isScriptUrl;
   else if (HTMX_ATTRIBUTES.test(name)) guard = /-url$/.test(name) ? isHtmxTarget : isHtmxScript;
   else return "text";
-  if (!/[:/?#{]/.test(before)) return guard;
-  // The template has settled the scheme itself.
-  return guard(before) && !/^\s*data:/i.test(before) ? "code" : "text";
+
+  const [before] = pieces;
+  if (tag === "a" && DOWNLOAD.test(before)) return "text";
+  if (guard(before)) return "code";
+  // Other than in a data URL, these signs mean that the template has settled the scheme itself.
+  return /[:/?#{]/.test(before) && !/^\s*data:/i.test(before) ? "text" : guard;
 }

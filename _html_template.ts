@@ -27,7 +27,7 @@ const SPACE = /[\t\n\f\r /]*/y;
 const ATTRIBUTE_NAME = /=?[^\t\n\f\r />=\uffff]*/y;
 const ATTRIBUTES_HOLE = /\uffff(?=[\t\n\f\r />\uffff])(?![\t\n\f\r \uffff]*=)/y;
 const EQUALS = /[\t\n\f\r ]*=[\t\n\f\r ]*/y;
-const VALUE = /"([^"]*)"|'([^']*)'|(?!["'])((?:[^\t\n\f\r >]*?\uffff(?=\/>))|[^\t\n\f\r >]*)/y;
+const VALUE = /"([^"]*)"|'([^']*)'|(?!["'])(\uffff(?=\/>)|[^\t\n\f\r >]*)/y;
 
 const templates = new WeakMap<TemplateStringsArray, Template>();
 
@@ -118,7 +118,7 @@ class Reader {
     const quote = single === undefined ? '"' : "'";
     this.#emit(written + equals[0] + quote);
     const pieces = value.split(HOLE);
-    const rule = classify(tag, name, pieces[0]);
+    const rule = classify(tag, name, pieces);
     if (rule === "text") this.#emit(value, { kind: "value" });
     else if (rule !== "code") this.#emit(HOLE, { kind: "guarded", guard: rule, pieces });
     else this.#emit(value, { kind: "code", place: `the ${name} attribute`, inAttribute: true });

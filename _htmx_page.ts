@@ -65,7 +65,10 @@ export function navigate(
 
 /** Options for {@linkcode connect}. */
 export interface ConnectOptions {
-  /** The cursor that the page was rendered at. The stream starts exactly there. */
+  /**
+   * The cursor that the page was rendered at. The stream starts exactly there. htmx 2 goes back to
+   * it when a reconnect gets an error status, so with htmx 2 give the stream a snapshot instead.
+   */
   cursor?: string;
   /** The event on which the page stops listening. Default: `done`. */
   closeEvent?: string;
@@ -96,6 +99,8 @@ export function connect(url: string | URL, options: ConnectOptions = {}): Html {
     "sse-close": closeEvent,
     "hx-sse:connect": address,
     "hx-sse:close": closeEvent,
+    // htmx 4 reconnects a stream that it has had, but never retries a first connect.
+    "hx-trigger": "load, htmx:error delay:1s, htmx:response:error delay:1s",
     "hx-swap": "none",
   });
 }

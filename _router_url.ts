@@ -23,21 +23,27 @@ export function buildUrl(name: string, pattern: Pattern, values: Record<string, 
   return fillPattern(pattern, values, action) + (query.size > 0 ? `?${query}` : "");
 }
 
-const TARGET = /^([a-z][a-z\d+.-]*:\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
+const QUERY_PARAMETER = /(?<==):([a-z_][\w-]*)|\{([^{}]*)\}/gi;
+const TARGET = /^((?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*)?([^?#]*)(?:\?([^#]*))?(#.*)?$/is;
 
 /** A handler that sends requests for `from` on to `to`, with their parameters and query. */
 export function redirectTo(from: Pattern, to: string, status: number): Run {
   const action = `redirect ${from.path} to ${to}`;
-  const [, origin = "", path, fixedQuery, hash = ""] = TARGET.exec(to)!;
+  const [, origin = "", path, ownQuery = "", hash = ""] = TARGET.exec(to)!;
   const target = parsePattern(path, action);
-  const missing = target.names.find((name) => !from.names.includes(name));
+  if (target.path.endsWith("/*")) {
+    throw new TypeError(`Cannot ${action}: name the wildcard, as in *rest`);
+  }
+  const inQuery = [...ownQuery.matchAll(QUERY_PARAMETER)].map(([, a, b]) => a ?? b);
+  const missing = [...target.names, ...inQuery].find((name) => !from.names.includes(name));
   if (missing) throw new TypeError(`Cannot ${action}: the first path has no parameter ${missing}`);
   if (!origin && target.path === from.path) throw new TypeError(`Cannot ${action}: it would loop`);
 
   return (request, { params }) => {
     let filled = fillPattern(target, params, action);
     if (path.endsWith("/") && filled !== "/") filled += "/";
-    const query = [fixedQuery, new URL(request.url).search.slice(1)].filter(Boolean).join("&");
+    const own = ownQuery.replace(QUERY_PARAMETER, (_, a, b) => encodeURIComponent(params[a ?? b]));
+    const query = [own, new URL(request.url).search.slice(1)].filter(Boolean).join("&");
     return redirect(origin + filled + (query && `?${query}`) + hash, status);
   };
 }

@@ -27,7 +27,7 @@ export class Subscriber<T, Item> extends Follower<T> {
   constructor(
     feed: Feed<T>,
     select: (message: Message<T>) => Item,
-    options: { after?: string; signal?: AbortSignal; maxLag?: number },
+    options: { after?: string | null; signal?: AbortSignal; maxLag?: number },
   ) {
     super(feed);
     const { after, signal, maxLag = DEFAULT_MAX_LAG } = options;

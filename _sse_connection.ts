@@ -22,8 +22,8 @@ export interface ConnectionOptions {
   readonly connections: Connections;
 }
 
-/** A client over its limit has this long to take another piece. */
-const STALL_TIME = 2000;
+/** A client over its limit has this long to take more. Sockets drain in steps of megabytes. */
+const STALL_TIME = 30_000;
 /** A body that nobody has begun to read by now was dropped, and will never be cancelled. */
 const ABANDON_TIME = 60_000;
 const HEARTBEAT = encode(":\n\n");
@@ -38,7 +38,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   #backlogBytes = 0;
   /** The largest burst in the backlog. A reading client may be over the limit by this much. */
   #allowance = 0;
-  #reader: "opening" | "absent" | "busy" | "waiting" = "opening";
+  #reader: "absent" | "busy" | "waiting" = "absent";
   #beatsUnread = 0;
   #stallTimer: ReturnType<typeof setTimeout> | undefined;
 
@@ -55,7 +55,6 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     connections.add(this);
     signal?.addEventListener("abort", this);
     producer.start();
-    this.#reader = "absent";
     if (signal?.aborted) this.end();
     return body;
   }
@@ -64,8 +63,11 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     return this.#backlogBytes === 0;
   }
 
-  /** Writes one burst, or cuts off a client that is too far behind to take it. */
-  write(chunks: readonly Uint8Array[]): void {
+  /**
+   * Writes one burst, or cuts off a client that is too far behind to take it. A replay or snapshot
+   * `isOpening`: it may come before anybody can be reading.
+   */
+  write(chunks: readonly Uint8Array[], isOpening = false): void {
     if (this.closed) return;
     let bytes = 0;
     for (const chunk of chunks) {
@@ -79,7 +81,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     }
     if (bytes === 0) return;
     this.#backlogBytes += bytes;
-    if (this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
+    if (isOpening || this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
     if (this.#backlogBytes > this.#options.maxBuffer + this.#allowance) this.cutOff();
     else this.#watchForStall();
   }

@@ -1,6 +1,7 @@
 /** The text/event-stream wire format, and the sharing of encoded bytes between listeners. */
 
-import { isThenable, show } from "./_check.ts";
+import { isThenable } from "./_awaitable.ts";
+import { show } from "./_check.ts";
 import type { Message } from "./_signal_types.ts";
 import { Html } from "./html.ts";
 
@@ -8,6 +9,7 @@ import { Html } from "./html.ts";
 export interface Format<T> {
   readonly event: string | ((value: T, message: Message<T>) => string | undefined) | undefined;
   readonly data: ((value: T, message: Message<T>) => unknown) | undefined;
+  readonly filter: ((value: T, message: Message<T>) => boolean) | undefined;
 }
 
 /** A burst over `WHOLE_PIECES` pieces is written piece by piece, so that progress shows. */
@@ -46,14 +48,19 @@ export function encode(text: string): Uint8Array[] {
   return [encoder.encode(text)];
 }
 
-/** The event name and the text of each message, in turns. */
+/** The event name and the text of each message, in turns. One that is filtered out has no text. */
 export type Rendering = (string | undefined)[];
 
-export function render<T>(messages: readonly Message<T>[], { event, data }: Format<T>): Rendering {
+export function render<T>(messages: readonly Message<T>[], format: Format<T>): Rendering {
+  const { event, data, filter } = format;
   const rendering: Rendering = [];
   for (const message of messages) {
     const { value } = message;
     try {
+      if (filter && !passes(filter(value, message))) {
+        rendering.push(undefined, undefined);
+        continue;
+      }
       const name = typeof event === "function" ? checkEventName(event(value, message)) : event;
       rendering.push(name, toText(data ? data(value, message) : value));
     } catch (error) {
@@ -65,20 +72,27 @@ export function render<T>(messages: readonly Message<T>[], { event, data }: Form
   return rendering;
 }
 
+function passes(verdict: unknown): boolean {
+  if (!isThenable(verdict)) return Boolean(verdict);
+  throw new TypeError("Cannot filter events: the filter must be synchronous");
+}
+
 function encodeEvents(messages: readonly Message<unknown>[], rendering: Rendering): Uint8Array[] {
   const pieces = [""];
   messages.forEach(({ id }, i) => {
+    const text = rendering[2 * i + 1];
+    if (text === undefined) return;
     if (pieces[pieces.length - 1].length >= PIECE_SIZE) pieces.push("");
-    pieces[pieces.length - 1] += frame(id, rendering[2 * i], rendering[2 * i + 1]!);
+    pieces[pieces.length - 1] += frame(id, rendering[2 * i], text);
   });
+  if (pieces[0] === "") return [];
   if (pieces.length <= WHOLE_PIECES) return encode(pieces.join(""));
   return pieces.map((piece) => encoder.encode(piece));
 }
 
 interface Burst {
   readonly messages: readonly Message<unknown>[];
-  readonly event: unknown;
-  readonly data: unknown;
+  readonly format: Format<never>;
   readonly rendering: Rendering;
   readonly chunks: Uint8Array[];
 }
@@ -88,20 +102,20 @@ export class BurstEncoder {
   readonly #byFirstMessage = new Map<Message<unknown>, Burst[]>();
 
   encode<T>(messages: readonly Message<T>[], format: Format<T>): Uint8Array[] {
-    const { event, data } = format;
+    const { event, data, filter } = format;
     let known = this.#byFirstMessage.get(messages[0]);
     if (!known) this.#byFirstMessage.set(messages[0], known = []);
     for (const burst of known) {
-      if (burst.event === event && burst.data === data && equal(burst.messages, messages)) {
-        return burst.chunks;
-      }
+      const other = burst.format;
+      const isSame = other.event === event && other.data === data && other.filter === filter;
+      if (isSame && equal(burst.messages, messages)) return burst.chunks;
     }
     // A function written inside a handler is new for each listener: only its output can tell.
     const rendering = render(messages, format);
     const twin = known.find((b) => equal(b.messages, messages) && equal(b.rendering, rendering));
     if (twin) return twin.chunks;
     const chunks = encodeEvents(messages, rendering);
-    if (known.length < MAX_VARIANTS) known.push({ messages, event, data, rendering, chunks });
+    if (known.length < MAX_VARIANTS) known.push({ messages, format, rendering, chunks });
     return chunks;
   }
 }

@@ -75,7 +75,7 @@ export class IterableProducer<T> implements Producer, Flushable {
         const { done, value } = await this.#iterator.next();
         if (done || connection.closed) break;
         const [event, text] = render([{ id: "", topic: undefined, value }], this.#settings);
-        this.#add(frame("", event, text!));
+        if (text !== undefined) this.#add(frame("", event, text));
       }
       if (this.#closeEvent) this.#add(frame("", this.#closeEvent, ""));
     } catch (error) {

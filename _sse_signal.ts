@@ -1,6 +1,6 @@
 /** Feeds an event stream from a signal: replay, gaps, snapshots and then live messages. */
 
-import { isThenable } from "./_check.ts";
+import { isThenable } from "./_awaitable.ts";
 import { DEFAULT_MAX_LAG, type Feed, Follower } from "./_signal_feed.ts";
 import type { GapReason, Message } from "./_signal_types.ts";
 import type { Connection, Producer } from "./_sse_connection.ts";
@@ -25,7 +25,7 @@ export function writeSnapshot<T>(
   then: () => void,
 ): void {
   const write = (data: unknown) => {
-    connection.write(encode(frame(cursor, snapshotEvent, toText(data))));
+    connection.write(encode(frame(cursor, snapshotEvent, toText(data))), true);
     then();
   };
   const fail = (error: unknown) => {
@@ -60,12 +60,13 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     this.follow(after);
   }
 
-  flush(encoder: BurstEncoder): void {
+  flush(encoder: BurstEncoder, isOpening = false): void {
     const messages = this.#pending;
     if (!messages || this.#written === undefined) return;
     this.#pending = undefined;
-    this.#written = messages[messages.length - 1].id;
-    this.#connection.write(encoder.encode(messages, this.#settings));
+    // A filter may leave the last message out, and then the next heartbeat has to carry its id.
+    this.#written = this.#settings.filter ? "" : messages[messages.length - 1].id;
+    this.#connection.write(encoder.encode(messages, this.#settings), isOpening);
   }
 
   movedCursor(): string | undefined {
@@ -88,7 +89,7 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     // An id without data moves the browser's cursor, in case it drops before its first message.
     if (missed.length === 0) return this.#connection.write(encode(`id: ${cursor}\n\n`));
     this.#pending = [...missed];
-    this.flush(new BurstEncoder());
+    this.flush(new BurstEncoder(), true);
   }
 
   protected override onGap(cursor: string, reason: GapReason): void {

@@ -16,7 +16,8 @@
  * @module
  */
 
-import { isThenable, show } from "./_check.ts";
+import { isThenable } from "./_awaitable.ts";
+import { show } from "./_check.ts";
 import { BLOCKED, BOOLEAN_ATTRIBUTES, classify } from "./_html_attributes.ts";
 import { type Slot, templateOf } from "./_html_template.ts";
 
@@ -137,7 +138,7 @@ export function attributes(values: Record<string, HtmlValue>): Html {
         throw new TypeError(`Cannot write the attribute ${show(name)}: it is not a valid name`);
       }
       if (value === true) return name;
-      const guard = classify("", name.toLowerCase(), "");
+      const guard = classify("", name.toLowerCase(), ["", ""]);
       if (guard === "text") return `${name}="${toValue(value)}"`;
       if (guard !== "code") return `${name}="${guarded({ guard, pieces: ["", ""] }, [value])}"`;
       return `${name}="${toValue(trusted(value, `the ${name} attribute`))}"`;
@@ -146,7 +147,7 @@ export function attributes(values: Record<string, HtmlValue>): Html {
 }
 
 /**
- * Makes JSON that is safe inside a `<script>`, whatever text it holds.
+ * Makes JSON that is safe inside a `<script>`, whatever text it holds. It brings its own quotes.
  *
  * @example
  * ```ts
@@ -159,7 +160,11 @@ export function attributes(values: Record<string, HtmlValue>): Html {
  */
 export function scriptJson(value: unknown): Html {
   const json = JSON.stringify(value) ?? "null";
-  return raw(json.replace(/[<>&']/g, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`));
+  // Inside the programmer's own quotes, a text must not be able to start with an operator.
+  const unsafe = /[<>&'`$]|(?<=^")(?:[^\w"\\]|i(?=n))/g;
+  return raw(
+    json.replace(unsafe, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, "0")}`),
+  );
 }
 
 const SPECIAL = /[&<>"']/;

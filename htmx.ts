@@ -36,7 +36,7 @@ export type { SwapModifiers, SwapStyle } from "./_htmx_swap.ts";
 export type Header = [name: string, value: string];
 
 /** An event's name, or an object whose keys are names and whose values are their details. */
-export type Trigger = string | Record<string, unknown>;
+export type Trigger = string | object;
 
 /**
  * Fires events in the page. An object becomes the event's `detail`, and its `target` key names the
@@ -126,8 +126,6 @@ export interface LocationOptions {
   values?: Record<string, string | number | boolean | readonly (string | number | boolean)[]>;
   /** A selector of the part of the answer to use. */
   select?: string;
-  /** More headers for the request. */
-  headers?: Record<string, string>;
   /** What happens to the address bar. Default: `push`. */
   history?: "push" | "replace" | "none";
 }

@@ -39,7 +39,7 @@ export interface SignalOptions {
 /** Options for {@linkcode Source.subscribe}. */
 export interface SubscribeOptions {
   /** Start after this cursor or message id, instead of now. */
-  after?: string;
+  after?: string | null;
   /** Ends the subscription without an error. */
   signal?: AbortSignal;
   /** How many messages may wait unread before a `LagError`. Default 65,536. */

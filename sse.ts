@@ -32,6 +32,8 @@ export interface SseOptions<T> {
   event?: string | ((value: T, message: Message<T>) => string | undefined);
   /** What to send for a value. Strings and `Html` go as text, anything else as JSON. */
   data?: (value: T, message: Message<T>) => unknown;
+  /** Says which messages this client gets. The others are passed over, and are no gap. */
+  filter?: (value: T, message: Message<T>) => boolean;
   /**
    * The whole state as of `cursor`, sent on a first connect and in place of a `gap` event. It may
    * be async: messages after `cursor` wait for it. It does not pass through `data`.
@@ -111,11 +113,12 @@ export function sse<T>(
 const ACTION = "open an event stream";
 
 function readSettings<T>(request: Request, options: SseOptions<T>): Settings<T> {
-  const { event, data, snapshot, retry } = options;
+  const { event, data, filter, snapshot, retry } = options;
   const usualName = typeof event === "function" ? "snapshot" : checkEventName(event);
   return {
     event,
     data,
+    filter,
     snapshot,
     snapshotEvent: checkEventName(options.snapshotEvent) ?? usualName,
     after: readCursor(request),

@@ -86,7 +86,8 @@ Deno.test("a place that cannot be made safe is refused, with the safe way", () =
       () => h`<a hx-trigger="click[${x}]">`,
       () => h`<a href="javascript:go(${x})">`,
       () => h`<iframe srcdoc="${x}">`,
-      () => h`<svg><set attributeName="href" to="${x}"/></svg>`,
+      () => h`<iframe src="data:text/html,<p>${x}">`,
+      () => h`<script src="data:text/plain,go('${x}')"></script>`,
       () => attributes({ onclick: x }),
     ]
   ) assertThrows(make, TypeError, "data-* attribute or through scriptJson()");
@@ -132,4 +133,31 @@ browserTest("a browser reads any text back from every place", async (open) => {
       ];
     }), pages);
   assertEquals(read, texts.map((text) => Array(8).fill(text)));
+});
+
+Deno.test("guards look at the values, and leave what the template itself says", () => {
+  same(
+    h`<a hx-trigger="every ${5}s [ready()], b[c] delay:${1}s">`,
+    '<a hx-trigger="every 5s [ready()], b[c] delay:1s">',
+  );
+  same(h`<a href="data:text/csv,${"a"}" id=/a/${7}/>`, '<a href="data:text/csv,a" id="/a/7/">');
+  same(h`<embed src="data:image/${"svg+xml,x"}">`, `<embed src="${BLOCKED}">`);
+  same(h`<set to=${1} values="a;${"javascript:x"}"/>`, `<set to="1" values="${BLOCKED}"/>`);
+  same(attributes({ to: "javascript:x" }), `to="${BLOCKED}"`);
+});
+
+Deno.test("scriptJson does not run text, even between the programmer's own quotes", () => {
+  for (
+    const text of ["+run()+", ";run()//", "instanceof run()+", "${run()}", "`+run()+`", "'+run()+'"]
+  ) {
+    for (const quote of ['"', "'", "`"]) {
+      let ran = false;
+      try {
+        new Function("run", quote + scriptJson(text) + quote)(() => ran = true);
+      } catch (error) {
+        assertEquals(error.name, "SyntaxError");
+      }
+      assertEquals([ran, JSON.parse(scriptJson(text))], [false, text]);
+    }
+  }
 });

@@ -1,11 +1,11 @@
-import { assert, assertEquals, assertGreater, assertStringIncludes } from "@std/assert";
+import { assertEquals, assertGreater, assertStringIncludes } from "@std/assert";
 import "htmx.org/package.json" with { type: "json" };
 import "htmx2/package.json" with { type: "json" };
 import "htmx-ext-sse/package.json" with { type: "json" };
 import { html as h, hx, respond, Router, Signal, sse } from "../mod.ts";
 import { browserTest } from "./support/browser.ts";
 import { listen, relay } from "./support/net.ts";
-import { eventually } from "./support/wait.ts";
+import { delay, eventually } from "./support/wait.ts";
 
 const SCRIPTS = {
   2: ["htmx2/dist/htmx.js", "htmx-ext-sse/dist/sse.js"],
@@ -33,7 +33,9 @@ for (const version of [2, 4]) {
       .get(
         "/once",
         (request) =>
-          sse(request, ReadableStream.from([hx.partial("#out", "once")]), { closeEvent: "done" }),
+          sse(request, ReadableStream.from([hx.partial("#out", "once", { swap: "append" })]), {
+            closeEvent: "done",
+          }),
       )
       .all("/*rest", (request, { params }) => {
         const { pathname, searchParams } = new URL(request.url);
@@ -271,6 +273,17 @@ for (const version of [2, 4]) {
       await becomes(rows, ["before the connect", `${TEXT}\nmissed`, "live"]);
     });
 
+    await t.step("connect: a first connect that fails is tried again", async () => {
+      const failures = [(route) => route.abort(), (route) => route.fulfill({ status: 502 })];
+      await page.route("**/feed*", (route) => failures.shift()?.(route) ?? route.continue());
+      const cursor = await signal.cursor();
+      await signal.send(hx.partial("#out", "once", { swap: "append" }));
+      await load(h`<p id="out"></p><div ${hx.connect("/feed", { cursor })}></div>`);
+      await becomes(inner("#out"), "once");
+      await becomes(() => [failures.length, signal.listeners], [0, 1]);
+      await page.unrouteAll();
+    });
+
     await t.step("connect: the close event stops the page from listening", async () => {
       await page.addInitScript(() => {
         for (const name of ["htmx:sseClose", "htmx:sse:close"]) {
@@ -282,7 +295,8 @@ for (const version of [2, 4]) {
       });
       await load(h`<p id="out"></p><div ${hx.connect("/once")}></div>`);
       await becomes(() => page.evaluate(() => globalThis.closedBy), "message");
-      assert((await page.innerHTML("#out")) === "once");
+      await delay(1500);
+      assertEquals(await page.innerHTML("#out"), "once");
     });
   });
 }

@@ -177,6 +177,9 @@ Deno.test("redirect carries parameters and the query over", () => {
   assertEquals(target("/docs/a/b?q"), [308, "https://docs.test:8443/v2/a/b/?from=app&q#top"]);
   assertEquals(target("/strip/%2F%2Fevil.test"), [303, "/evil.test"]);
   assertEquals(target("/strip/%5Cevil.test"), [303, "/%5Cevil.test"]);
+  app.redirect("/u/:id", "//other.test/users?id=:id");
+  assertEquals(target("/u/a&b?c"), [303, "//other.test/users?id=a%26b&c"]);
+  assertThrows(() => app.redirect("/a/*", "/b/*"), TypeError, "name the wildcard");
   assertThrows(() => app.redirect("/a", "/b/:id"), TypeError, "no parameter id");
   assertThrows(() => app.redirect("/a", "/a/"), TypeError, "would loop");
 });

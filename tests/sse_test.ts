@@ -232,11 +232,11 @@ Deno.test("a client that stalls inside one large burst is cut off", async () => 
   for (const _ of range(3000)) signal.send("x".repeat(1000));
   await turn();
   for (const _ of range(3)) {
-    time.tick(1500);
+    time.tick(25_000);
     assertLess((await reader.read()).value.length, 70_000);
   }
   assertEquals(signal.listeners, 1);
-  time.tick(2000);
+  time.tick(30_000);
   assertEquals(signal.listeners, 0);
 });
 
@@ -343,4 +343,31 @@ Deno.test("through random cuts and resumes, a client sees each message once and 
     await reconnect(Infinity);
     assertEquals(seen, expected);
   }));
+});
+
+Deno.test("a snapshot larger than maxBuffer arrives, though nobody reads yet", async () => {
+  const state = "x".repeat(5000);
+  for (const snapshot of [() => state, () => Promise.resolve(state)]) {
+    const response = sse(request(), new Signal(), { snapshot, maxBuffer: 1000 });
+    await turn();
+    await using client = new EventReader(response);
+    assertEquals(await client.data(), [state]);
+  }
+});
+
+Deno.test("a filter passes messages over, live and in a replay, and the cursor follows", async () => {
+  using time = new FakeTime();
+  const signal = new Signal();
+  const start = await signal.cursor();
+  const filter = (n) => n % 2 === 0;
+  await using even = listen(signal, { filter });
+  await using all = listen(signal);
+  for (const n of range(4)) signal.send(n);
+  await using replayed = listen(signal, { filter }, start);
+  await using iterated = listen(ReadableStream.from(range(4)), { filter });
+  for (const client of [even, replayed, iterated]) assertEquals(await client.data(), ["0", "2"]);
+  assertEquals(await all.data(), ["0", "1", "2", "3"]);
+  time.tick(15_000);
+  await turn();
+  assertEquals(even.lastEventId, await signal.cursor());
 });
