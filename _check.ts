@@ -28,8 +28,3 @@ export function wholeNumber(
     `Cannot ${action}: ${name} must be a whole number ${range}, but is ${show(value)}`,
   );
 }
-
-/** Whether `value` is a promise, or acts as one. */
-export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
-  return typeof (value as PromiseLike<T> | undefined)?.then === "function";
-}

@@ -1,6 +1,8 @@
 /** Error responses: JSON or a page, as the client prefers. */
 
 import { addHeader, headerPairs, prefersHtml } from "./_headers.ts";
+import { byteOrderMark } from "./_request_bytes.ts";
+import { describeIssue, InputError } from "./_request_error.ts";
 import { HttpError, statusReason } from "./_status.ts";
 import { type Html, html, raw } from "./html.ts";
 
@@ -42,11 +44,12 @@ export function error(cause: unknown, request?: Request, init: ErrorInit = {}): 
   if (init.message !== undefined) failure = new HttpError(failure.status, init.message, failure);
 
   const { status, message } = failure;
+  const issues = cause instanceof InputError ? cause.issues : undefined;
   const headers = new Headers(failure.headers);
   for (const [name, value] of headerPairs(init.headers ?? [])) addHeader(headers, name, value);
   if (request) addHeader(headers, "vary", "Accept, HX-Request, HX-Request-Type");
   if (!request || !prefersHtml(request)) {
-    return Response.json({ error: message }, { status, headers });
+    return Response.json({ error: message, issues }, { status, headers });
   }
   // htmx 4 would swap the page into the request's target. htmx 2 never does.
   if (request.headers.get("hx-request-type") === "partial" && !headers.has("hx-reswap")) {
@@ -77,17 +80,17 @@ export async function errorPages(folder: string | URL): Promise<ErrorPages> {
     const [, status] = /^([45]\d\d|error)\.html$/i.exec(name) ?? [];
     if (!status) continue;
     const bytes = await Deno.readFile(`${path}/${name}`);
-    pages[Number(status) || "default"] = raw(new TextDecoder(encodingOf(bytes)).decode(bytes));
+    pages[Number(status) || "default"] = raw(
+      new TextDecoder(byteOrderMark(bytes)?.[0]).decode(bytes),
+    );
   }
   return pages;
 }
 
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xff && second === 0xfe) return "utf-16le";
-  return first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
-}
-
-function builtInPage({ status, message }: HttpError): Html {
+function builtInPage(error: HttpError): Html {
+  const { status, message } = error;
+  const issues = error instanceof InputError && error.issues.length > 1 ? error.issues : [];
+  const items = issues.map((issue) => html`<li>${describeIssue(issue)}</li>`);
   const reason = statusReason(status);
   return html`
     <!DOCTYPE html>
@@ -97,7 +100,7 @@ function builtInPage({ status, message }: HttpError): Html {
     <meta name="color-scheme" content="light dark">
     <title>${status} ${reason}</title>
     <h1>${status} ${reason}</h1>
-    ${message !== reason && html`<p>${message}</p>`}
+    ${items.length > 0 ? html`<ul>${items}</ul>` : message !== reason && html`<p>${message}</p>`}
     </html>
   `;
 }

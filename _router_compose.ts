@@ -1,7 +1,7 @@
 /** Builds the function that runs for a route: its middleware, context and error handling. */
 
-import { isThenable } from "./_check.ts";
-import type { Awaitable, ErrorHandler, HandlerArgs } from "./_router_types.ts";
+import { andThen, attempt, type Awaitable, isThenable } from "./_awaitable.ts";
+import type { ErrorHandler, HandlerArgs } from "./_router_types.ts";
 import { error as errorResponse } from "./_response_error.ts";
 import { HttpError } from "./_status.ts";
 
@@ -31,11 +31,6 @@ export function applyLayers(layers: readonly Layer[], run: Run): Run {
   }, run);
 }
 
-/** Calls `next` with the value, at once unless it is a promise. */
-export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => R): Awaitable<R> {
-  return isThenable(value) ? Promise.resolve(value).then(next) : next(value as T);
-}
-
 /** Turns what `run` throws into a response. */
 export function catching(handlers: ErrorHandlers, run: Run): Run {
   return (request, args) => {
@@ -49,10 +44,10 @@ export function catching(handlers: ErrorHandlers, run: Run): Run {
   };
 }
 
-/** `use` middleware sees errors as responses, and its own errors are caught as well. */
+/** Each `use` middleware sees what is thrown inside it as a response. */
 export function guarded(layers: readonly Layer[], handlers: ErrorHandlers, run: Run): Run {
-  const inner = catching(handlers, run);
-  return layers.length === 0 ? inner : catching(handlers, applyLayers(layers, inner));
+  const guard: Layer = (next) => catching(handlers, next);
+  return guard(applyLayers(layers.flatMap((layer) => [layer, guard]), run));
 }
 
 export function answerError(
@@ -76,12 +71,7 @@ export function answerError(
     if (failure !== error) log(request, failure);
     return settle();
   };
-  try {
-    const answer = handler(error, request);
-    return isThenable(answer) ? Promise.resolve(answer).then(settle, failed) : settle(answer);
-  } catch (failure) {
-    return failed(failure);
-  }
+  return attempt(() => andThen(handler(error, request), settle), failed);
 }
 
 /** After a WebSocket upgrade, a request's headers can no longer be read. */

@@ -1,7 +1,7 @@
 /** A router's routes: adding them, taking in another router's, and dispatching to them. */
 
+import { andThen } from "./_awaitable.ts";
 import {
-  andThen,
   answerError,
   applyLayers,
   type Args,

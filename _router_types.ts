@@ -1,7 +1,10 @@
 /** The types of handlers and middleware, and the reading of patterns at the type level. */
 
-/** A value, or a promise of it. */
-export type Awaitable<T> = T | Promise<T>;
+import type { Awaitable } from "./_awaitable.ts";
+import type { Schema } from "./decode.ts";
+import type { InputError, Limits } from "./request.ts";
+
+export type { Awaitable };
 
 /** The names of the parameters in a pattern. */
 export type ParamNames<Path extends string, Found = never> = Path extends
@@ -48,14 +51,40 @@ export type Middlewares<Context, Output> =
 /** Answers an error, or returns nothing to leave it to the default. */
 export type ErrorHandler = (error: unknown, request: Request) => Awaitable<Response | undefined>;
 
+/** A handler whose route has decoded its query and body. */
+export type DecodedHandler<Context, Output, Parameters, Query, Body> = (
+  request: Request,
+  args: HandlerArgs<Context, Parameters> & { query: Query; body: Body },
+) => Awaitable<Output>;
+
 /** What a route can say about itself. */
-export interface RouteOptions<Context = undefined, Output = Response, Name = string> {
+export interface RouteOptions<
+  Context = undefined,
+  Output = Response,
+  Name = string,
+  Parameters = unknown,
+  Query = unknown,
+  Body = unknown,
+> {
   /** A name for `url()`. */
   name?: Name;
   /** What the route does, for `routes()`. */
   describe?: string;
-  /** Middleware for this route alone. */
+  /** Middleware for this route alone. It runs before anything is decoded. */
   middleware?: Middlewares<Context, Output>;
+  /** Decodes the path's parameters. */
+  params?: Schema<Parameters>;
+  /** Decodes the query. */
+  query?: Schema<Query>;
+  /** Decodes a JSON, urlencoded or multipart body. */
+  body?: Schema<Body>;
+  /** Replaces the default limits on the query and the body. */
+  limits?: Limits;
+  /** Answers in place of the 422, for example with the form and its issues. */
+  invalid?: (
+    request: Request,
+    args: HandlerArgs<Context> & { error: InputError },
+  ) => Awaitable<Output>;
 }
 
 /** What the routes of a group share. */
@@ -86,7 +115,8 @@ export type UrlValue = string | number | bigint | boolean;
 /** The values for a URL: one for each parameter of `Path`, and any others for the query. */
 export type UrlValues<Path extends string = string> =
   & { [Name in ParamNames<Path> & string]: UrlValue }
-  & Record<string, UrlValue | readonly UrlValue[] | null | undefined>;
+  // An interface has no index signature, and a literal needs one for its spare keys.
+  & (Record<string, UrlValue | readonly UrlValue[] | null | undefined> | object);
 
 /** The arguments of `url()` after the name. The values are optional if no parameter needs one. */
 export type UrlArgs<Path> = Path extends string

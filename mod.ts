@@ -22,10 +22,14 @@
  */
 
 export * from "./html.ts";
+export * from "./middleware.ts";
+export * from "./request.ts";
 export * from "./router.ts";
 export * from "./serve.ts";
 export * from "./signal.ts";
 export * from "./sse.ts";
+/** Decoders from `unknown` to an inferred type. */
+export * as decode from "./decode.ts";
 /** htmx's headers, and helpers for its pages. */
 export * as hx from "./htmx.ts";
 /** Functions that make a `Response`. */

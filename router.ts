@@ -20,14 +20,17 @@
  * @module
  */
 
+import { andThen } from "./_awaitable.ts";
 import { show } from "./_check.ts";
-import { andThen, applyLayers, type Args, type Run, toLayers } from "./_router_compose.ts";
+import { applyLayers, type Args, type Run, toLayers } from "./_router_compose.ts";
+import { withInput } from "./_router_input.ts";
 import { hasBadHost } from "./_router_path.ts";
 import { parsePattern } from "./_router_pattern.ts";
 import { labelOf, NOT_FOUND, Table } from "./_router_table.ts";
 import { ANY_METHOD } from "./_router_tree.ts";
 import type {
   Awaitable,
+  DecodedHandler,
   ErrorHandler,
   GroupOptions,
   Handler,
@@ -58,12 +61,18 @@ export interface AddRoute<
     ...args: [...Lead, path: Path, handler: Handler<Context, Output, Params<`${Prefix}/${Path}`>>]
   ): Router<Context, Output, Names, Prefix>;
   /** Adds a route with options. */
-  <Path extends string, Name extends string = never>(
+  <
+    Path extends string,
+    Name extends string = never,
+    Parameters = Params<`${Prefix}/${Path}`>,
+    Query = undefined,
+    Body = undefined,
+  >(
     ...args: [
       ...Lead,
       path: Path,
-      options: RouteOptions<Context, Output, Name>,
-      handler: Handler<Context, Output, Params<`${Prefix}/${Path}`>>,
+      options: RouteOptions<Context, Output, Name, Parameters, Query, Body>,
+      handler: NoInfer<DecodedHandler<Context, Output, Parameters, Query, Body>>,
     ]
   ): Router<Context, Output, Names & Record<Name, Path>, Prefix>;
 }
@@ -281,7 +290,10 @@ export class Router<
   }
 
   #add(method: string, path: string, rest: unknown[], isRedirect = false): this {
-    const [options, handler] = (rest.length > 1 ? rest : [{}, rest[0]]) as [RouteOptions, Run];
+    const [options, handler] = (rest.length > 1 ? rest : [{}, rest[0]]) as [
+      RouteOptions<unknown, unknown>,
+      Run,
+    ];
     const action = `add route ${labelOf(method, path)}`;
     if (typeof path !== "string" || typeof options !== "object" || typeof handler !== "function") {
       throw new TypeError(`Cannot ${action}: it takes a path, options if any, and one handler`);
@@ -292,7 +304,10 @@ export class Router<
       const owner = labelOf(twin.method, twin.pattern.path);
       throw new TypeError(`Cannot ${action}: the name ${name} belongs to ${owner}`);
     }
-    const run = applyLayers(toLayers(options.middleware, action), handler);
+    const run = applyLayers(
+      toLayers(options.middleware, action),
+      withInput(handler, options, action),
+    );
     this.#table.add({
       method,
       pattern: parsePattern(`${this.#prefix}/${path}`, action),

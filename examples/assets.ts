@@ -1,6 +1,6 @@
-/** The files that the example pages load. htmx comes from its npm package, so they work offline. */
+/** What the example pages share. htmx comes from its npm package, so they work offline. */
 
-import { html, respond, Router } from "@aldis/aldis";
+import { type Html, html, respond, Router } from "@aldis/aldis";
 // Importing from the package also makes Deno download it, so that its files can be resolved.
 import htmx from "htmx.org/package.json" with { type: "json" };
 
@@ -16,15 +16,35 @@ export const assets = new Router()
   .get("/style.css", beside("style.css"))
   .get("/lamp.svg", beside("lamp.svg"));
 
-export const head = html`
-  <meta charset="utf-8">
-  <meta name="viewport" content="width=device-width, initial-scale=1">
-  <link rel="icon" href="/assets/lamp.svg">
-  <link rel="stylesheet" href="/assets/style.css">
-`;
-
 // Not deferred: htmx would then start as soon as it ran, maybe before its extension.
-export const htmxScripts = html`
+const htmxScripts = html`
   <script src="/assets/htmx.js?v=${htmx.version}"></script>
   <script src="/assets/hx-sse.js?v=${htmx.version}"></script>
 `;
+
+export function layout(
+  about: { title: string; tagline: string; htmx?: boolean },
+  content: Html,
+): Html {
+  return html`
+    <!DOCTYPE html>
+    <html lang="en">
+      <head>
+        <meta charset="utf-8">
+        <meta name="viewport" content="width=device-width, initial-scale=1">
+        <title>${about.title}</title>
+        <link rel="icon" href="/assets/lamp.svg">
+        <link rel="stylesheet" href="/assets/style.css">
+        ${about.htmx && htmxScripts}
+      </head>
+      <body>
+        <header>
+          <img src="/assets/lamp.svg" alt="" width="48" height="48">
+          <h1>${about.title}</h1>
+          <p>${about.tagline}</p>
+        </header>
+        <main>${content}</main>
+      </body>
+    </html>
+  `;
+}

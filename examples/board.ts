@@ -3,21 +3,28 @@
  * nothing is missing or doubled. `/say/:message` and `/listen` reach the same signal without a page.
  */
 
-import { hx, respond, Router, serve, Signal, sse } from "@aldis/aldis";
+import {
+  csrf,
+  decode as d,
+  hx,
+  logger,
+  respond,
+  Router,
+  secureHeaders,
+  serve,
+  Signal,
+  sse,
+} from "@aldis/aldis";
 import { assets } from "./assets.ts";
 import { catchUp, form, MAX_LENGTH, newMessage, page } from "./board_page.ts";
 
 const said = new Signal<string>();
 
+const Post = d.object({ text: d.string({ min: 1, max: MAX_LENGTH, trim: true }) });
+
 const latest = (cursor: string) => said.recent({ until: cursor, limit: 100 });
 
-const app = new Router()
-  .all("/say/:message", async (_request, { params }) => {
-    await said.send(params.message);
-    return respond.empty(200);
-  })
-  .get("/listen", (request) => sse(request, said, { event: "say" }))
-  .get("/health", () => respond.text("ok"))
+const pages = new Router()
   .get("/", async () => {
     // The page holds everything up to the cursor, and its stream everything after it.
     const cursor = await said.cursor();
@@ -29,14 +36,19 @@ const app = new Router()
       data: newMessage,
       snapshot: async (cursor) => catchUp(await latest(cursor)),
     }))
-  .post("/messages", async (request) => {
-    const text = String((await request.formData()).get("text") ?? "").trim();
-    if (text === "" || text.length > MAX_LENGTH) {
-      return respond.error(422, request, { message: `Write 1 to ${MAX_LENGTH} characters` });
-    }
-    await said.send(text);
+  .post("/messages", { body: Post, middleware: csrf() }, async (request, { body }) => {
+    await said.send(body.text);
     return hx.request(request).htmx ? respond.html(form) : respond.redirect("/");
   })
   .mount("/assets", assets);
+
+const app = new Router()
+  .all("/say/:message", async (_request, { params }) => {
+    await said.send(params.message);
+    return respond.empty(200);
+  })
+  .get("/listen", (request) => sse(request, said, { event: "say" }))
+  .get("/health", () => respond.text("ok"))
+  .mount("/", pages.wrap([logger(), secureHeaders()]));
 
 serve(app);

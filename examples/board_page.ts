@@ -1,7 +1,7 @@
 /** The markup of the message board. */
 
 import { type Html, html, hx, type Message } from "@aldis/aldis";
-import { head, htmxScripts } from "./assets.ts";
+import { layout } from "./assets.ts";
 
 export const MAX_LENGTH = 500;
 
@@ -9,7 +9,8 @@ const item = (text: string) => html`<li>${text}</li>`;
 const items = (messages: Message<string>[]) => messages.map(({ value }) => item(value)).reverse();
 
 export const form = html`
-  <form class="bar" method="post" action="/messages" hx-post="/messages" hx-swap="outerHTML">
+  <form class="bar" method="post" action="/messages" hx-post="/messages" hx-swap="outerHTML"
+    hx-sync="drop">
     <input id="text" name="text" aria-label="Message" placeholder="Say something to everyone"
       maxlength="${MAX_LENGTH}" pattern=".*\\S.*" autocomplete="off" required autofocus>
     <button>Send</button>
@@ -27,29 +28,14 @@ export function catchUp(messages: Message<string>[]): Html {
 }
 
 export function page(messages: Message<string>[], cursor: string): Html {
-  return html`
-    <!DOCTYPE html>
-    <html lang="en">
-      <head>
-        <title>Aldis board</title>
-        ${head}${htmxScripts}
-      </head>
-      <body>
-        <header>
-          <img src="/assets/lamp.svg" alt="" width="48" height="48">
-          <h1>Aldis board</h1>
-          <p>Every message, once and in order. Open a second tab, or go offline and come back.</p>
-        </header>
-        <main>
-          ${form}
-          <p id="notice" class="notice" role="status"></p>
-          <ul id="messages" class="cards" aria-label="Messages" aria-live="polite">${items(
-            messages,
-          )}</ul>
-          <div ${hx.connect("/feed", { cursor })}></div>
-        </main>
-        <footer>From a terminal, request <code>/say/hello</code> or follow <code>/listen</code>.</footer>
-      </body>
-    </html>
+  const tagline =
+    "Every message, once and in order. Open a second tab, or go offline and come back.";
+  const content = html`
+    ${form}
+    <p id="notice" class="notice" role="status"></p>
+    <ul id="messages" class="cards" aria-label="Messages" aria-live="polite">${items(messages)}</ul>
+    <div ${hx.connect("/feed", { cursor })}></div>
+    <footer>From a terminal, request <code>/say/hello</code> or follow <code>/listen</code>.</footer>
   `;
+  return layout({ title: "Aldis board", tagline, htmx: true }, content);
 }

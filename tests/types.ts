@@ -1,10 +1,16 @@
 /** Type-level assertions. This file is checked, never run. */
 
+import * as v from "valibot";
+import { z } from "zod";
 import {
+  cors,
+  csrf,
+  decode as d,
   type Handler,
   html,
   type Middleware,
   type Params,
+  readBody,
   respond,
   Router,
   serve,
@@ -62,6 +68,10 @@ named.url("orgs.team", { id: 1 });
 named.url("logs", { day: 1 });
 new Router().url("declared.elsewhere", { id: 7 });
 new Router().get("/", { name: "a" }, ok).group({ name: "b" }, (g) => void g).url("b.c");
+named.url("user", of<Session & { id: 1 }>());
+const selfReferring = new Router()
+  .get("/:id", { name: "it" }, ok)
+  .post("/", (): Response => respond.redirect(selfReferring.url("it", { id: 7 })));
 export const plain: Router = named;
 Deno.serve(named.fetch);
 serve(named);
@@ -126,3 +136,45 @@ merge.send("a");
 
 // @ts-expect-error: an object has no text
 html`${{}}`;
+
+// Decoders.
+const User = d.object({
+  name: d.string(),
+  size: d.enum(["s", "m"]),
+  bio: d.optional(d.string()),
+  page: d.default(d.int(), 1),
+  pair: d.tuple([d.date(), d.nullable(d.file())]),
+  id: d.union([d.int(), z.string()]).map((id) => [id]),
+});
+interface User {
+  name: string;
+  size: "s" | "m";
+  bio?: string | undefined;
+  page: number;
+  pair: [Date, File | null];
+  id: (string | number)[];
+}
+same<User>()(await readBody(request, User));
+const Versioned = d.at(["v"], d.int()).andThen((v) => v === 1 ? d.string() : d.boolean());
+same<string | boolean>()(of<d.Infer<typeof Versioned>>());
+new Router<Session>()
+  .use([cors(), csrf()])
+  .post(
+    "/a/:id",
+    { body: User },
+    (_, { params, query, body }) =>
+      same<[{ id: string }, undefined, User]>()(
+        [params, query, body] as [typeof params, typeof query, typeof body],
+      ),
+  )
+  .put("/a/:id", {
+    params: d.object({ id: d.int() }),
+    query: z.object({ n: z.coerce.number() }),
+    body: v.pipe(v.string(), v.transform(Number)),
+    middleware: (next) => (request, args) => next(request, args),
+    invalid: (_, { error, context }) => respond.text(context.user + error.messageFor("n")),
+  }, (_, { params, query, body }) => same<number[]>()([params.id, query.n, body]));
+// @ts-expect-error: the default has the wrong type
+d.default(d.int(), "1");
+// @ts-expect-error: nothing decodes this body
+new Router().post("/", {}, (_, { body }: { body: User }) => respond.json(body));

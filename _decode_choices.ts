@@ -1,0 +1,221 @@
+/** Decoders that choose: between a value and none, between alternatives, or later. */
+
+import { show } from "./_check.ts";
+import {
+  define,
+  type Definition,
+  definitionOf,
+  FAILED,
+  type Parse,
+  type Run,
+} from "./_decode_core.ts";
+import { oneOfValues } from "./_decode_scalars.ts";
+import { getOwn, isBlank, isRecord } from "./_decode_text.ts";
+import type { Literal } from "./_decode_scalars.ts";
+import type { Decoder, Infer, Issue, Schema } from "./_decode_types.ts";
+
+const isAbsent = (input: unknown, run: Run) => input === undefined || (run.text && isBlank(input));
+
+/**
+ * A value that may be left out, or left blank in a form.
+ *
+ * @example
+ * ```ts
+ * import * as d from "@aldis/aldis/decode";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(d.run(d.optional(d.int()), undefined), { ok: true, value: undefined });
+ * ```
+ */
+export function optional<T>(inner: Schema<T>): Decoder<T | undefined> {
+  const { parse, describe } = definitionOf(inner);
+  return define({
+    isOptional: true,
+    parse: (input, run) => isAbsent(input, run) ? undefined : parse(input, run),
+    describe,
+  });
+}
+
+/**
+ * A value or `null`. In a form, a blank or absent field is `null`.
+ *
+ * @example
+ * ```ts
+ * import * as d from "@aldis/aldis/decode";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(d.run(d.nullable(d.int()), null), { ok: true, value: null });
+ * ```
+ */
+export function nullable<T>(inner: Schema<T>): Decoder<T | null> {
+  const { parse, describe, isOptional } = definitionOf(inner);
+  return define({
+    isOptional,
+    parse: (input, run) =>
+      input === null || (run.text && isBlank(input)) ? null : parse(input, run),
+    describe: (describer) => ({ anyOf: [describe(describer), { type: "null" }] }),
+  });
+}
+
+/**
+ * A value that is `fallback` when it is left out or blank. An object is copied for each use, and a
+ * function is called.
+ *
+ * @example
+ * ```ts
+ * import * as d from "@aldis/aldis/decode";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(d.run(d.default(d.int(), 1), undefined), { ok: true, value: 1 });
+ * ```
+ */
+export function withDefault<T>(
+  inner: Schema<T>,
+  fallback: NoInfer<T> | (() => NoInfer<T>),
+): Decoder<T> {
+  const { parse, describe } = definitionOf(inner);
+  const isMade = typeof fallback === "function";
+  const isData = Array.isArray(fallback) || isRecord(fallback) || fallback instanceof Date;
+  const make = isMade
+    ? fallback as () => T
+    : () => (isData ? structuredClone(fallback) : fallback) as T;
+  return define({
+    isOptional: true,
+    parse: (input, run) => isAbsent(input, run) ? make() : parse(input, run),
+    describe: (describer) => ({ ...describe(describer), ...!isMade && { default: fallback } }),
+  });
+}
+
+/** Runs `parse` aside, and returns its issues instead of adding them. */
+export function tryOut<T>(parse: Parse<T>, input: unknown, run: Run): { value: T } | Issue[] {
+  const outer = run.issues;
+  const issues = run.issues = [];
+  run.memo ??= new Map();
+  const value = parse(input, run);
+  run.issues = outer;
+  return value === FAILED ? issues : { value };
+}
+
+/** Reports the alternative that came nearest, or what each would have wanted. */
+export function failAll(failures: Issue[][], input: unknown, run: Run): typeof FAILED {
+  const inside = failures.filter((issues) => issues.every(({ path }) => path.length > 0));
+  const wanted = new Set(failures.map((issues) => issues[0]?.expected));
+  if (inside.length === 0 && wanted.size > 1 && !wanted.has(undefined)) {
+    return run.mismatch([...wanted].slice(0, 10).join(" or "), input);
+  }
+  const [nearest] = (inside.length > 0 ? inside : failures).sort((a, b) => a.length - b.length);
+  if (!nearest) return run.mismatch("no value", input);
+  run.issues.push(...nearest);
+  return FAILED;
+}
+
+/**
+ * The first alternative that fits. With `tag`, the alternatives are objects, and that field's
+ * literal chooses one, which is faster and gives exact issues.
+ *
+ * @example
+ * ```ts
+ * import * as d from "@aldis/aldis/decode";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const Shape = d.union([
+ *   d.object({ kind: d.literal("circle"), radius: d.number() }),
+ *   d.object({ kind: d.literal("square"), side: d.number() }),
+ * ], { tag: "kind" });
+ * assertEquals(d.run(Shape, { kind: "square", side: 2 }).ok, true);
+ * ```
+ */
+export function union<const Options extends readonly Schema[]>(
+  options: Options,
+  { tag }: { tag?: string } = {},
+): Decoder<Infer<Options[number]>> {
+  const definitions = options.map(definitionOf) as Definition<never>[];
+  const firstThatFits: Parse<never> = (input, run) => {
+    const failures: Issue[][] = [];
+    for (const { parse } of definitions) {
+      const result = tryOut(parse, input, run);
+      if (!Array.isArray(result)) return result.value;
+      failures.push(result);
+    }
+    return failAll(failures, input, run);
+  };
+  return define({
+    isOptional: definitions.some(({ isOptional }) => isOptional),
+    parse: tag === undefined ? firstThatFits : byTag(tag, definitions),
+    describe(describer) {
+      const schemas = definitions.map(({ describe }) => describe(describer));
+      return schemas.length === 0
+        ? { not: {} }
+        : { [tag === undefined ? "anyOf" : "oneOf"]: schemas };
+    },
+  });
+}
+
+function byTag<T>(tag: string, definitions: Definition<T>[]): Parse<T> {
+  const parsers = new Map<unknown, Parse<T>>();
+  definitions.forEach(({ fields, parse }, i) => {
+    const values = fields?.get(tag)?.values;
+    const repeated = values?.find((value) => parsers.has(value));
+    if (!values || repeated !== undefined) {
+      const fault = values ? `repeats ${show(repeated)}` : "is no object with a literal there";
+      throw new TypeError(
+        `Cannot make a union tagged by ${show(tag)}: alternative ${i + 1} ${fault}`,
+      );
+    }
+    for (const value of values) parsers.set(value, parse);
+  });
+  const readTag = definitionOf(oneOfValues([...parsers.keys()] as Literal[])).parse;
+  return (input, run) => {
+    if (!isRecord(input)) return run.mismatch("an object", input);
+    const value = readTag(getOwn(input, tag), run);
+    if (value !== FAILED) return parsers.get(value)!(input, run);
+    run.place(run.issues.length - 1, tag);
+    return FAILED;
+  };
+}
+
+/** Far above the depth of any request, and below what would overflow the stack. */
+const MAX_RECURSION = 256;
+
+/**
+ * A decoder that is made on first use, so that it can refer to itself. `name` names it in JSON
+ * Schema and OpenAPI.
+ *
+ * @example
+ * ```ts
+ * import * as d from "@aldis/aldis/decode";
+ * import { assertEquals } from "@std/assert";
+ *
+ * type Tree = { children: Tree[] };
+ * const Tree: d.Decoder<Tree> = d.lazy(() => d.object({ children: d.array(Tree) }), { name: "Tree" });
+ * assertEquals(d.run(Tree, { children: [{ children: [] }] }).ok, true);
+ * ```
+ */
+export function lazy<T>(make: () => Schema<T>, { name }: { name?: string } = {}): Decoder<T> {
+  let made: Definition<T> | undefined;
+  const inner = () => made ??= definitionOf(make());
+  const descend: Parse<T> = (input, run) => {
+    if (run.depth >= MAX_RECURSION) return run.fail(`at most ${MAX_RECURSION} levels`, "more");
+    run.depth++;
+    const value = inner().parse(input, run);
+    run.depth--;
+    return value;
+  };
+  return define({
+    parse(input, run) {
+      if (!run.memo || typeof input !== "object" || input === null) return descend(input, run);
+      // Each alternative of a union reads the same input, which doubles the work at every level.
+      let results = run.memo.get(make);
+      if (!results) run.memo.set(make, results = new Map());
+      let result = results.get(input);
+      if (!result) {
+        const tried = tryOut(descend, input, run);
+        result = Array.isArray(tried) ? { value: FAILED, issues: tried } : { ...tried, issues: [] };
+        results.set(input, result);
+      }
+      for (const issue of result.issues) run.issues.push({ ...issue, path: [...issue.path] });
+      return result.value as T;
+    },
+    describe: (describer) => describer.refer(make, name, () => inner().describe(describer)),
+  });
+}

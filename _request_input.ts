@@ -1,0 +1,75 @@
+/** One step between reading and decoding: a part of a request, with what its errors need. */
+
+import { andThen, type Awaitable } from "./_awaitable.ts";
+import { show, wholeNumber } from "./_check.ts";
+import { decodeAny } from "./_decode_core.ts";
+import type { Schema } from "./_decode_types.ts";
+import { limitedChunks, type Limits, parseHeader, TextBody } from "./_request_bytes.ts";
+import { InputError, invalid } from "./_request_error.ts";
+import { type Field, nest, queryFields, readUrlencoded, typedValues } from "./_request_fields.ts";
+import { readJson } from "./_request_json.ts";
+import { readMultipart } from "./_request_multipart.ts";
+
+const MIB = 1024 * 1024;
+
+export function checkLimits(action: string, limits: Limits): Limits {
+  for (const [name, value] of Object.entries(limits)) {
+    if (!["bytes", "depth", "fields"].includes(name)) {
+      throw new TypeError(`Cannot ${action}: the limits are bytes, depth and fields, not ${name}`);
+    }
+    if (value !== undefined) wholeNumber(action, `the limit on ${name}`, value);
+  }
+  return limits;
+}
+
+/** Decodes one part of a request. Text comes with its `fields`, which an error hands back. */
+export function decodePart<T>(
+  part: string,
+  schema: Schema<T>,
+  input: unknown,
+  fields?: readonly Field[],
+): Awaitable<T> {
+  return andThen(decodeAny(schema, input, fields !== undefined), (result) => {
+    if (result.ok) return result.value;
+    throw invalid(part, result.issues, fields && typedValues(fields));
+  });
+}
+
+export function decodeQuery<T>(request: Request, schema: Schema<T>, limits: Limits): Awaitable<T> {
+  const fields = queryFields(request.url, limits);
+  return decodePart("query", schema, nest(fields, "query", limits), fields);
+}
+
+export function isJsonType(type: string): boolean {
+  return /^(application\/([^/]+\+)?|text\/)json$/.test(type);
+}
+
+export async function decodeBody<T>(
+  request: Request,
+  schema: Schema<T>,
+  limits: Limits,
+): Promise<T> {
+  const { value: type, parameters } = parseHeader(request.headers.get("content-type") ?? "");
+  const isMultipart = type === "multipart/form-data";
+  const chunks = limitedChunks(request, limits.bytes ?? (isMultipart ? 32 * MIB : MIB));
+  const body = new TextBody(chunks, parameters.get("charset"));
+
+  if (isMultipart || type === "application/x-www-form-urlencoded") {
+    const fields = await (isMultipart
+      ? readMultipart(body, parameters.get("boundary"), limits)
+      : readUrlencoded(body, limits));
+    return decodePart("body", schema, nest(fields, "body", limits), fields);
+  }
+  if (isJsonType(type)) {
+    const value = await readJson(body, limits);
+    if (value !== undefined) return decodePart("body", schema, value);
+  } else {
+    for await (const _ of chunks) {
+      const sent = type ? `is ${show(type)}` : "is missing";
+      throw new InputError(415, `The Content-Type ${sent}. Send application/json or a form`);
+    }
+  }
+  const result = await decodeAny(schema, undefined, false);
+  if (result.ok) return result.value;
+  throw new InputError(400, "The request has no body, but one is required");
+}

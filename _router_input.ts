@@ -1,0 +1,35 @@
+/** Decodes a route's parameters, query and body before its handler runs. */
+
+import { andThen, attempt } from "./_awaitable.ts";
+import { checkSchema } from "./_decode_core.ts";
+import { InputError } from "./_request_error.ts";
+import { checkLimits, decodeBody, decodePart, decodeQuery } from "./_request_input.ts";
+import type { Args, Run } from "./_router_compose.ts";
+import type { RouteOptions } from "./_router_types.ts";
+
+export function withInput(
+  handler: Run,
+  options: RouteOptions<unknown, unknown>,
+  action: string,
+): Run {
+  const { params, query, body, invalid } = options;
+  if (!params && !query && !body && !invalid) return handler;
+  const limits = checkLimits(action, options.limits ?? {});
+  for (const schema of [params, query, body]) if (schema) checkSchema(schema);
+
+  const decode = (request: Request, args: Args) =>
+    andThen(
+      params ? decodePart("path", params, args.params, []) : args.params,
+      (params) =>
+        andThen(query && decodeQuery(request, query, limits), (query) =>
+          andThen(body && decodeBody(request, body, limits), (body) =>
+            handler(request, { ...args, params, query, body } as Args))),
+    );
+  if (!invalid) return decode;
+
+  return (request, args) =>
+    attempt(() => decode(request, args), (error) => {
+      if (!(error instanceof InputError) || error.status !== 422) throw error;
+      return invalid(request, { ...args, error });
+    });
+}
