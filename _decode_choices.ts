@@ -2,6 +2,7 @@
 
 import { show } from "./_check.ts";
 import {
+  decodeNow,
   define,
   type Definition,
   definitionOf,
@@ -10,7 +11,7 @@ import {
   type Run,
 } from "./_decode_core.ts";
 import { oneOfValues } from "./_decode_scalars.ts";
-import { getOwn, isBlank, isRecord } from "./_decode_text.ts";
+import { getOwn, isBlank, isPlain, isRecord } from "./_decode_text.ts";
 import type { Literal } from "./_decode_scalars.ts";
 import type { Decoder, Infer, Issue, Schema } from "./_decode_types.ts";
 
@@ -30,7 +31,7 @@ const isAbsent = (input: unknown, run: Run) => input === undefined || (run.text 
 export function optional<T>(inner: Schema<T>): Decoder<T | undefined> {
   const { parse, describe } = definitionOf(inner);
   return define({
-    isOptional: true,
+    isOptional: () => true,
     parse: (input, run) => isAbsent(input, run) ? undefined : parse(input, run),
     describe,
   });
@@ -58,7 +59,7 @@ export function nullable<T>(inner: Schema<T>): Decoder<T | null> {
 }
 
 /**
- * A value that is `fallback` when it is left out or blank. An object is copied for each use, and a
+ * A value that is `fallback` when it is left out or blank. Plain data is copied for each use, and a
  * function is called.
  *
  * @example
@@ -75,15 +76,24 @@ export function withDefault<T>(
 ): Decoder<T> {
   const { parse, describe } = definitionOf(inner);
   const isMade = typeof fallback === "function";
-  const isData = Array.isArray(fallback) || isRecord(fallback) || fallback instanceof Date;
-  const make = isMade
-    ? fallback as () => T
-    : () => (isData ? structuredClone(fallback) : fallback) as T;
+  const make = isMade ? fallback as () => T : () => copyData(fallback) as T;
   return define({
-    isOptional: true,
+    isOptional: () => true,
     parse: (input, run) => isAbsent(input, run) ? make() : parse(input, run),
-    describe: (describer) => ({ ...describe(describer), ...!isMade && { default: fallback } }),
+    // After a `map`, the fallback may be no input at all.
+    describe: (describer) => ({
+      ...describe(describer),
+      ...!isMade && decodeNow(inner, fallback, false).ok && { default: fallback },
+    }),
   });
+}
+
+function copyData(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyData);
+  if (value instanceof Date) return new Date(value);
+  return isPlain(value)
+    ? Object.fromEntries(Object.entries(value).map(([key, part]) => [key, copyData(part)]))
+    : value;
 }
 
 /** Runs `parse` aside, and returns its issues instead of adding them. */
@@ -140,7 +150,7 @@ export function union<const Options extends readonly Schema[]>(
     return failAll(failures, input, run);
   };
   return define({
-    isOptional: definitions.some(({ isOptional }) => isOptional),
+    isOptional: () => definitions.some(({ isOptional }) => isOptional?.()),
     parse: tag === undefined ? firstThatFits : byTag(tag, definitions),
     describe(describer) {
       const schemas = definitions.map(({ describe }) => describe(describer));
@@ -176,6 +186,15 @@ function byTag<T>(tag: string, definitions: Definition<T>[]): Parse<T> {
 
 /** Far above the depth of any request, and below what would overflow the stack. */
 const MAX_RECURSION = 256;
+const DEAD_END = {
+  value: FAILED,
+  issues: [{
+    path: [],
+    message: "Expected a value that ends",
+    expected: "a value that ends",
+    received: "one that holds itself",
+  }],
+};
 
 /**
  * A decoder that is made on first use, so that it can refer to itself. `name` names it in JSON
@@ -202,16 +221,21 @@ export function lazy<T>(make: () => Schema<T>, { name }: { name?: string } = {})
     return value;
   };
   return define({
+    isOptional: () => inner().isOptional?.() ?? false,
     parse(input, run) {
-      if (!run.memo || typeof input !== "object" || input === null) return descend(input, run);
+      if (!run.memo) return descend(input, run);
       // Each alternative of a union reads the same input, which doubles the work at every level.
       let results = run.memo.get(make);
       if (!results) run.memo.set(make, results = new Map());
       let result = results.get(input);
       if (!result) {
+        // Meeting the same input again inside itself is a dead end.
+        results.set(input, DEAD_END);
         const tried = tryOut(descend, input, run);
         result = Array.isArray(tried) ? { value: FAILED, issues: tried } : { ...tried, issues: [] };
-        results.set(input, result);
+        // Equal texts in two places must not share one decoded list.
+        if (typeof input === "object" || Array.isArray(tried)) results.set(input, result);
+        else results.delete(input);
       }
       for (const issue of result.issues) run.issues.push({ ...issue, path: [...issue.path] });
       return result.value as T;

@@ -12,7 +12,7 @@ import {
   type Run,
 } from "./_decode_core.ts";
 import type { SizeOptions } from "./_decode_scalars.ts";
-import { getOwn, isRecord, readList, setOwn, splitName } from "./_decode_text.ts";
+import { getOwn, isPlain, isRecord, readList, setOwn, splitName } from "./_decode_text.ts";
 import type { Decoder, Infer, InferShape, JsonSchema, Schema } from "./_decode_types.ts";
 
 /** Parses one member of a container, and puts its issues under `key`. */
@@ -55,7 +55,7 @@ export function array<T>(item: Schema<T>, { min, max, unique }: ArrayOptions = {
         else if (run.isFull) break;
       }
       if (values.length < items.length) return FAILED;
-      if (unique && new Set((run.text ? values : items).map(canonical)).size < items.length) {
+      if (unique && new Set(values.map((value) => canonical(value) ?? value)).size < items.length) {
         return run.fail("items that all differ", "a repeated one");
       }
       return values;
@@ -71,12 +71,18 @@ export function array<T>(item: Schema<T>, { min, max, unique }: ArrayOptions = {
   });
 }
 
-/** The same text for values that are equal as JSON, whatever the order of their keys. */
-export function canonical(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(canonical)}]`;
-  if (value instanceof File) return `file ${value.size} ${JSON.stringify(value.name)}`;
-  if (!isRecord(value)) return typeof value === "bigint" ? `${value}` : JSON.stringify(value);
-  return `{${Object.keys(value).sort().map((key) => JSON.stringify(key) + canonical(value[key]))}}`;
+/** The same text for data that is equal, whatever the order of its keys. Other values have none. */
+export function canonical(value: unknown, depth = 0): string | undefined {
+  if (typeof value === "string" || value instanceof Date) return JSON.stringify(value);
+  if (Object(value) !== value) return `${typeof value} ${String(value)}`;
+  if (depth > 256 || !(Array.isArray(value) || isPlain(value))) return undefined;
+  let text = Array.isArray(value) ? "[" : "{";
+  for (const key of Object.keys(value).sort()) {
+    const part = canonical((value as Record<string, unknown>)[key], depth + 1);
+    if (part === undefined) return undefined;
+    text += `${JSON.stringify(key)}${part},`;
+  }
+  return `${text}.`;
 }
 
 /**
@@ -97,7 +103,11 @@ export function tuple<const Items extends readonly Schema[]>(
   const { length } = items;
   return define<never>({
     parse(input, run) {
-      const list = run.text ? readList(input)?.map(([, item]) => item) : input;
+      const entries = run.text ? readList(input) : undefined;
+      if (entries?.some(([key], i) => key !== i)) {
+        return run.fail("items numbered from 0", "other numbers");
+      }
+      const list = entries?.map(([, item]) => item) ?? input;
       if (!Array.isArray(list)) return run.mismatch("a list", input);
       if (checkSize(run, list.length, "item", length, length)) return FAILED;
       const values = definitions.map(({ parse }, i) => member(parse, list[i], i, run));
@@ -190,7 +200,7 @@ export function object<
   const steps = [...fields].map(([key, { parse }]) => {
     // A form has split a name such as page[size], and `constructor` must not be inherited.
     const names = splitName(key).filter((name) => name !== "");
-    return { key, parse, names, isPlain: names[0] === key && !(key in {}) && key !== "__proto__" };
+    return { key, parse, names, isDirect: names[0] === key && !(key in {}) && key !== "__proto__" };
   });
   const declared = new Set(fields.keys());
   const declaredInForms = new Set(steps.map(({ names }) => names[0]));
@@ -202,14 +212,14 @@ export function object<
       if (!input) return run.mismatch("an object", given);
       const output: Record<string, unknown> = {};
       let passed = true;
-      for (const { key, parse, names, isPlain } of steps) {
-        const field = isPlain ? input[key] : dig(input, run.text && key ? names : [key]);
+      for (const { key, parse, names, isDirect } of steps) {
+        const field = isDirect ? input[key] : dig(input, run.text && key ? names : [key]);
         const value = member(parse, field, key, run);
         if (value === FAILED) {
           if (run.isFull) return FAILED;
           passed = false;
         } else if (value !== undefined) {
-          if (isPlain) output[key] = value;
+          if (isDirect) output[key] = value;
           else setOwn(output, key, value);
         }
       }
@@ -223,7 +233,7 @@ export function object<
       return passed ? output as never : FAILED;
     },
     describe(describer) {
-      const required = [...fields].filter(([, field]) => !field.isOptional).map(([key]) => key);
+      const required = [...fields].filter(([, field]) => !field.isOptional?.()).map(([key]) => key);
       const properties = [...fields].map(([key, field]) => [key, field.describe(describer)]);
       return keywords({
         type: "object",
@@ -273,11 +283,11 @@ export function at<T>(path: readonly (string | number)[], inner: Schema<T>): Dec
           typeof key === "string"
             ? {
               properties: { [key]: schema },
-              ...!isOptional && { type: "object", required: [key] },
+              ...!isOptional?.() && { type: "object", required: [key] },
             }
             : {
               prefixItems: [...Array(key).fill({}), schema],
-              ...!isOptional && { type: "array", minItems: key + 1 },
+              ...!isOptional?.() && { type: "array", minItems: key + 1 },
             },
         describe(describer),
       ),

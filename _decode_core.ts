@@ -26,7 +26,7 @@ export class Run {
   /** How many lazy decoders deep the run is. */
   depth = 0;
   /** Results of lazy decoders, kept once an input may be read twice. */
-  memo: Map<object, Map<object, { value: unknown; issues: Issue[] }>> | undefined;
+  memo: Map<object, Map<unknown, { value: unknown; issues: Issue[] }>> | undefined;
 
   constructor(text: boolean) {
     this.text = text;
@@ -71,7 +71,7 @@ export interface Definition<T> {
   readonly parse: Parse<T>;
   readonly describe: (describer: Describer) => JsonSchema;
   /** Whether an object may leave it out. */
-  readonly isOptional?: boolean;
+  readonly isOptional?: () => boolean;
   /** An object's fields and a literal's values, by which a tagged union chooses. */
   readonly fields?: ReadonlyMap<string, Definition<unknown>>;
   readonly values?: readonly unknown[];
@@ -93,8 +93,12 @@ export function definitionOf<T>(schema: Schema<T>): Definition<T> {
   return {
     parse,
     describe: (describer) => describeForeign(schema, describer),
-    get isOptional() {
-      return parse(undefined, new Run(false)) !== FAILED;
+    isOptional() {
+      try {
+        return parse(undefined, new Run(false)) !== FAILED;
+      } catch {
+        return false;
+      }
     },
   };
 }
@@ -224,18 +228,26 @@ class DefinedDecoder<T> implements Decoder<T> {
   }
 
   refine(test: (value: T) => boolean, message: string, path: Issue["path"] = []): Decoder<never> {
-    return this.#then<never>((value, run) => {
+    return this.#then<never>((value, run, input) => {
       const verdict: unknown = test(value);
       // A promise is truthy, so an async test would pass everything.
       if (isThenable(verdict)) throw new TypeError("Cannot refine: the test must be synchronous");
       if (verdict) return value as never;
-      run.issues.push({ path: [...path], message, expected: message, received: show(value) });
+      run.issues.push({ path: [...path], message, expected: message, received: show(input) });
       return FAILED;
     });
   }
 
   andThen<S extends Schema>(choose: (value: T) => S): Decoder<Infer<S>> {
-    return this.#then((value, run, input) =>
+    const { parse } = this.definition;
+    const first = new DefinedDecoder<T>({
+      ...this.definition,
+      parse(input, run) {
+        run.memo ??= new Map();
+        return parse(input, run);
+      },
+    });
+    return first.#then((value, run, input) =>
       definitionOf(choose(value)).parse(input, run) as Infer<S>
     );
   }

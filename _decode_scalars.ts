@@ -51,7 +51,12 @@ export function string({ min, max, pattern, trim }: StringOptions = {}): Decoder
         : run.mismatch(`text that matches ${matcher}`, text);
     },
     describe: () =>
-      keywords({ type: "string", minLength: min, maxLength: max, pattern: pattern?.source }),
+      keywords({
+        type: "string",
+        minLength: min,
+        maxLength: max, // JSON Schema has no flags, and without them the pattern would say something else.
+        pattern: /[ims]/.test(pattern?.flags ?? "") ? undefined : pattern?.source,
+      }),
   });
 }
 
@@ -200,9 +205,7 @@ export function date({ min, max, timeZone }: DateOptions = {}): Decoder<Date> {
   const zone = timeZone === undefined ? undefined : zoneNamed(timeZone);
   return define({
     parse(input, run) {
-      const read = typeof input === "string"
-        ? readDate(run.text ? input.trim() : input, zone, run.text)
-        : input;
+      const read = typeof input === "string" ? readDate(input, zone, run.text) : input;
       if (typeof read === "string") return run.mismatch(read, input);
       if (!(read instanceof Date) || Number.isNaN(+read)) return run.mismatch("a date", input);
       if (min && read < min) return run.fail(`${min.toJSON()} or later`, read.toJSON());
@@ -312,5 +315,5 @@ export function oneOfValues<const T extends Literal>(values: readonly T[]): Deco
  * ```
  */
 export function unknown(): Decoder<unknown> {
-  return define({ parse: (input) => input, describe: () => ({}), isOptional: true });
+  return define({ parse: (input) => input, describe: () => ({}), isOptional: () => true });
 }

@@ -14,6 +14,11 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
     Object.prototype.toString.call(value) === "[object Object]";
 }
 
+/** Whether `value` is an object of no class. */
+export function isPlain(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
 /** Assigns to any key, `__proto__` included, without touching the prototype. */
 export function setOwn(target: Record<string, unknown>, key: string, value: unknown): void {
   if (key !== "__proto__") target[key] = value;

@@ -51,20 +51,26 @@ export class InputError extends HttpError {
 
   /** The first message about the field with this name, such as `address[city]`, or a part of it. */
   messageFor(name: string): string | undefined {
-    const keys = splitName(name).filter((key) => key !== "");
-    return this.issues.find(({ path }) => keys.every((key, i) => key === path[i]?.toString()))
-      ?.message;
+    const keysOf = (name: string) => splitName(name).filter((key) => key !== "");
+    const wanted = keysOf(name);
+    return this.issues.find(({ path }) => {
+      const keys = path.flatMap((key) => keysOf(`${key}`));
+      return wanted.every((key, i) => key === keys[i]);
+    })?.message;
   }
 }
+
+const MAX_ANSWER = 16_000;
 
 /** The 422 for `issues`. Keys and other libraries' messages may quote the input, so they are cut. */
 export function invalid(part: string, found: Issue[], values?: URLSearchParams): InputError {
   const cut = (text: string, most: number) => text.length > most ? `${text.slice(0, most)}…` : text;
+  let size = 0;
   const issues = found.map((issue) => ({
     ...issue,
     path: issue.path.map((key) => typeof key === "string" ? cut(key, 100) : key),
     message: cut(issue.message, 500),
-  }));
+  })).filter((issue, i) => (size += JSON.stringify(issue).length) < MAX_ANSWER || i === 0);
   const first = issues.length > 0 ? `. ${describeIssue(issues[0])}` : "";
   const more = issues.length > 1 ? ` (and ${issues.length - 1} more)` : "";
   return new InputError(422, `Invalid ${part}${first}${more}`, { issues, values });

@@ -14,9 +14,7 @@ import { InputError, invalid } from "./_request_error.ts";
 
 export type Field = [name: string, value: string | File];
 
-const [AMPERSAND, EQUALS, PLUS, PERCENT, SPACE, CR, LF] = [..."&=+% \r\n"].map((c) =>
-  c.charCodeAt(0)
-);
+const [AMPERSAND, EQUALS, PLUS, PERCENT, SPACE] = [..."&=+% "].map((c) => c.charCodeAt(0));
 
 /** Splits urlencoded bytes as they arrive. Decoding waits, as a later field may name the charset. */
 class UrlencodedParser {
@@ -37,9 +35,9 @@ class UrlencodedParser {
 
   finish(label: string | undefined): Field[] {
     const { bytes } = this.#buffer;
-    // An editor adds a line break to a saved body. One that belongs to a value is escaped.
+    // An editor adds white space to a saved body. What belongs to a value is escaped.
     let end = bytes.length;
-    while (bytes[end - 1] === LF || bytes[end - 1] === CR) end--;
+    while (bytes[end - 1] <= SPACE) end--;
     this.#endField(end);
 
     const pairs = this.#spans.map(([start, end]) => {
@@ -114,6 +112,7 @@ export function nest(
 ): Record<string, unknown> {
   const root: Record<string, unknown> = {};
   for (const [name, value] of fields) {
+    if (name === "_charset_") continue;
     const keys = splitName(name);
     checkDepth(keys.length, limits);
     const isList = keys.length > 1 && keys.at(-1) === "";

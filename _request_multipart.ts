@@ -36,7 +36,7 @@ export async function readMultipart(
   const parts = splitter.finish().map(splitPart);
   const named = parts.map(({ name, content }) => [toBytes(name), content]);
   const charset = new Charset(body.charset ?? charsetField(named));
-  return parts.map((part) => toField(part, charset));
+  return parts.map((part) => toField(part, charset)).filter((field) => field !== undefined);
 }
 
 /** Finds the boundaries as the bytes arrive, looking at the start of each line once. */
@@ -118,7 +118,9 @@ interface Part {
 }
 
 function toBytes(binary: string): Uint8Array {
-  return Uint8Array.from(binary, (char) => char.charCodeAt(0));
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
 }
 
 function splitPart(bytes: Uint8Array<ArrayBuffer>): Part {
@@ -130,7 +132,10 @@ function splitPart(bytes: Uint8Array<ArrayBuffer>): Part {
     if (lineFeed > MAX_HEADER_BYTES) {
       throw new InputError(413, `The headers of a part are larger than ${MAX_HEADER_BYTES} bytes`);
     }
-    const line = String.fromCharCode(...bytes.subarray(at, lineFeed)).replace(/\r$/, "");
+    const line = String.fromCharCode.apply(null, bytes.subarray(at, lineFeed) as never).replace(
+      /\r$/,
+      "",
+    );
     at = lineFeed + 1;
     if (line === "") break;
     const colon = line.indexOf(":");
@@ -152,7 +157,10 @@ function splitPart(bytes: Uint8Array<ArrayBuffer>): Part {
   };
 }
 
-function toField({ name: rawName, disposition, type, content }: Part, charset: Charset): Field {
+function toField(
+  { name: rawName, disposition, type, content }: Part,
+  charset: Charset,
+): Field | undefined {
   // Browsers escape these three signs in names, and no others.
   const header = (text: string, what: string) =>
     charset.decode(toBytes(text), what).replace(/%(22|0D|0A)/g, decodeURIComponent);
@@ -166,11 +174,18 @@ function toField({ name: rawName, disposition, type, content }: Part, charset: C
     : plain && header(plain, what);
   if (path !== undefined) {
     // An upload that was left blank is sent as a file with no name and no bytes.
-    if (path === "" && content.length === 0) return [name, ""];
+    if (path === "" && content.length === 0) return undefined;
     const fileName = path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
-    return [name, new File([content], fileName, { type: type ?? "application/octet-stream" })];
+    return [
+      name,
+      new File([content], fileName.replace(/^\.\.?$/, ""), {
+        type: type ?? "application/octet-stream",
+      }),
+    ];
   }
-  const declared = parseHeader(type ?? "").parameters.get("charset");
+  let declared = parseHeader(type ?? "").parameters.get("charset");
+  // Without a mark, this label means big-endian, unless the first character shows otherwise.
+  if (declared?.toLowerCase() === "utf-16") declared += content[1] === 0 ? "le" : "be";
   const [own = declared, markLength = 0] = byteOrderMark(content) ?? [];
   return [name, (own ? new Charset(own) : charset).decode(content.subarray(markLength), what)];
 }

@@ -13,23 +13,29 @@ export function withInput(
   action: string,
 ): Run {
   const { params, query, body, invalid } = options;
+  if (options.limits && !query && !body) {
+    throw new TypeError(
+      `Cannot ${action}: limits apply to its query and body options, and it has neither`,
+    );
+  }
   if (!params && !query && !body && !invalid) return handler;
   const limits = checkLimits(action, options.limits ?? {});
   for (const schema of [params, query, body]) if (schema) checkSchema(schema);
 
-  const decode = (request: Request, args: Args) =>
+  const decode = (request: Request, args: Args, params: unknown) =>
     andThen(
-      params ? decodePart("path", params, args.params, []) : args.params,
-      (params) =>
-        andThen(query && decodeQuery(request, query, limits), (query) =>
-          andThen(body && decodeBody(request, body, limits), (body) =>
-            handler(request, { ...args, params, query, body } as Args))),
+      query && decodeQuery(request, query, limits),
+      (query) =>
+        andThen(body && decodeBody(request, body, limits), (body) =>
+          handler(request, { ...args, params, query, body } as Args)),
     );
-  if (!invalid) return decode;
 
   return (request, args) =>
-    attempt(() => decode(request, args), (error) => {
-      if (!(error instanceof InputError) || error.status !== 422) throw error;
-      return invalid(request, { ...args, error });
-    });
+    // A bad path is no mistake in a form, so it does not go to `invalid`.
+    andThen(params ? decodePart("path", params, args.params, []) : args.params, (params) =>
+      attempt(() =>
+        decode(request, args, params), (error) => {
+        if (!invalid || !(error instanceof InputError) || error.status !== 422) throw error;
+        return invalid(request, { ...args, error });
+      }));
 }

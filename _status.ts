@@ -32,7 +32,7 @@ const REASONS: Record<number, string> = {
   404: "Not Found",
   405: "Method Not Allowed",
   406: "Not Acceptable",
-  407: "Proxy Authentication Required",
+  407: "Proxy Auth Required",
   408: "Request Timeout",
   409: "Conflict",
   410: "Gone",

@@ -119,6 +119,8 @@ Deno.test("a default is fresh for each use", () => {
   gives(tags, undefined, []);
   gives(d.default(d.int(), () => 7), undefined, 7);
   assertEquals(d.run(tags, null).ok, false);
+  const withCode = { url: new URL("http://a.test"), sort() {} };
+  gives(d.default(d.unknown(), withCode), undefined, withCode);
 });
 
 Deno.test("a union reports the nearest alternative, and a tagged one the chosen", () => {
@@ -160,7 +162,14 @@ Deno.test("recursion does linear work under a union, and a cycle is an issue", (
   }
   const cycle = { end: "a" };
   cycle.next = cycle;
-  assertEquals(d.run(Node, cycle).issues[0].expected, "at most 256 levels");
+  assertEquals(d.run(Node, cycle).issues[0].expected, "a value that ends");
+  const Chain = d.lazy(() => d.object({ next: Chain }));
+  assertEquals(d.run(Chain, cycle).issues[0].expected, "at most 256 levels");
+
+  const link = () => d.object({ counted, next: d.optional(Twice) });
+  const Twice = d.lazy(() => link().andThen(link));
+  visits = 0;
+  assertEquals([d.run(Twice, range(60).reduce((next) => ({ next }), {})).ok, visits], [true, 122]);
 });
 
 Deno.test("at, map, refine, andThen and withMessage compose", () => {
@@ -258,5 +267,13 @@ Deno.test("a decoder and its JSON Schema take the same values", async () => {
       const validate = ajv.compile(d.jsonSchema(decoder));
       assertEquals(values.filter((value) => d.run(decoder, value).ok !== validate(value)), []);
     }),
+  );
+});
+
+Deno.test("unique compares what was decoded", () => {
+  assertEquals(d.run(d.array(d.string({ trim: true }), { unique: true }), ["x", " x"]).ok, false);
+  assertEquals(
+    d.run(d.array(d.int().map((n) => new URL(`a:${n}`)), { unique: true }), [1, 2]).ok,
+    true,
   );
 });

@@ -33,7 +33,7 @@ Deno.test("a body gives the same result however it was saved", async () => {
     for (
       const [bytes, variant] of [
         [utf8(text), type.replace(/^[^;]+/, (name) => ` ${name.toUpperCase()} ; CharSet="UTF-8"`)],
-        [utf8(`\ufeff${text}\r\n`), type],
+        [utf8(`\ufeff${text} \r\n`), type],
         [utf8(`\ufeff${text}`), `${type}; charset=iso-8859-1`],
         [utf8(text.replaceAll("\r\n", "\n")), type],
         ...[true, false].flatMap((order) => [
@@ -59,6 +59,15 @@ Deno.test("a form or a part can name its own charset", async () => {
   );
   const { a, b } = await read(latin1(body), MULTIPART);
   assertEquals([a, b], ["Я", "ß"]);
+  for (const bytes of ["\0H\0i", "H\0i\0"]) {
+    assertEquals(
+      await read(
+        parts(part("a", bytes, "\r\nContent-Type: text/plain; charset=UTF-16")),
+        MULTIPART,
+      ),
+      { a: "Hi" },
+    );
+  }
 });
 
 Deno.test("bytes that are invalid in their charset are a 400", async () => {

@@ -104,7 +104,14 @@ Deno.test("date and datetime-local inputs are read, and other spellings refused"
     ["x=2030-01-31", new Date("2030-01-31T00:00Z")],
     ["x=+2030-01-31T09:30+", new Date("2030-01-31T09:30Z")],
     ["x=2030-01-31T09:30:15+02:00", new Date("2030-01-31T07:30:15Z")],
-    ...refused("x=01/02/2030", "x=2030-02-30", "x=2030", "x=2030-01-31T09:30:15.0001"),
+    ...refused(
+      "x=2030-01-31+09:30+10:30",
+      "x=2030-01-31T09:30%2B01:",
+      "x=01/02/2030",
+      "x=2030-02-30",
+      "x=2030",
+      "x=2030-01-31T09:30:15.0001",
+    ),
   ]);
 });
 
@@ -159,4 +166,28 @@ Deno.test("JSON is not converted", async () => {
     InputError,
   );
   assertEquals(error.issues.map(({ path }) => path.join()), ["n", "on", "list", "blank"]);
+});
+
+Deno.test("a recursive decoder ends on text that is absent or wrong", async () => {
+  const Sum = d.lazy(() =>
+    d.union([d.object({ n: d.int() }), d.object({ left: Sum, right: Sum })])
+  );
+  await reads(Sum, [
+    ["x[left][n]=1&x[right][n]=2", { left: { n: 1 }, right: { n: 2 } }],
+    ...refused("", "x[n]=a"),
+  ]);
+  const Nested = d.lazy(() => d.union([d.int(), d.array(Nested)]));
+  await reads(Nested, refused("x=a"));
+});
+
+Deno.test("a tuple's places never shift, and a bracketed key finds its message", async () => {
+  await reads(d.tuple([d.int(), d.int()]), [
+    ["x[1]=6&x[0]=5", [5, 6]],
+    ...refused("x[1]=5&x[2]=6"),
+  ]);
+  const Page = d.object({ "page[size]": d.int() }, { rest: "refuse" });
+  const error = await assertRejects(() =>
+    readBody(post(new URLSearchParams("page[size]=x&_charset_=utf-8")), Page)
+  );
+  assertEquals([error.messageFor("page[size]")], error.issues.map(({ message }) => message));
 });

@@ -12,6 +12,7 @@ Deno.test("statusReason agrees with STATUS_TEXT", () => {
 });
 
 Deno.test("an error takes the form that accepts() chooses", async () => {
+  const offered = ["application/json", "text/html"];
   const types = ["text/html", "application/json", "text/*", "application/*", "*/*", "image/png"];
   const range = fc.tuple(
     fc.constantFrom(...types),
@@ -21,9 +22,14 @@ Deno.test("an error takes the form that accepts() chooses", async () => {
     fc.property(fc.uniqueArray(range, { minLength: 1, selector: ([type]) => type }), (ranges) => {
       const accept = ranges.map((range) => range.join("")).join(", ");
       const request = new Request("http://localhost/", { headers: { accept } });
+      const [chosen, reversed] = [offered, offered.toReversed()].map((types) =>
+        accepts(request, ...types)
+      );
+      // In a tie, accepts() follows the server's order, and Aldis the client's.
+      fc.pre(chosen === reversed);
       assertEquals(
         respond.error(404, request).headers.get("content-type").split(";")[0],
-        accepts(request, "application/json", "text/html") ?? "application/json",
+        chosen ?? "application/json",
       );
     }),
     1000,
