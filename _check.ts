@@ -28,3 +28,9 @@ export function wholeNumber(
     `Cannot ${action}: ${name} must be a whole number ${range}, but is ${show(value)}`,
   );
 }
+
+/** What a thrown value says. A failed connect to several addresses has only its inner errors. */
+export function messageOf(cause: unknown): string {
+  if (cause instanceof AggregateError && !cause.message) return messageOf(cause.errors[0]);
+  return cause instanceof Error ? cause.message || cause.name : show(cause);
+}

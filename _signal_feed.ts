@@ -1,10 +1,7 @@
 /** What a signal, a topic and a merge have in common: a selection of entries, and its cursors. */
 
-import type { Entry, Listener, Log, Topic } from "./_signal_log.ts";
+import type { Entry, Log, Pin, Topic } from "./_signal_log.ts";
 import type { GapReason, Message } from "./_signal_types.ts";
-
-/** How many messages may wait for one listener, unless it sets its own bound. */
-export const DEFAULT_MAX_LAG = 65_536;
 
 /** Some topics of one log. In a merge, `labels` are the `from` names, innermost first. */
 export interface Part {
@@ -28,17 +25,30 @@ export class Feed<T> {
     return this.parts[0].labels.length > 0;
   }
 
+  get isRemote(): boolean {
+    return this.parts.some(({ log }) => log.remote);
+  }
+
   /** The cursor of now. A merge's cursor holds one id for each part. */
   cursor(): string {
     return this.#cursorAt(this.parts.map(({ log }) => log.head));
   }
 
+  /** The cursor of the moment of `pins`, one for each part, unless messages since then are gone. */
+  cursorAtPins(pins: readonly Pin[]): string | undefined {
+    const positions = this.parts.map(({ log }, i) => log.positionAt(pins[i]));
+    return positions.includes("expired") ? undefined : this.#cursorAt(positions as number[]);
+  }
+
+  /** Resolves once the logs have all that their stores have. */
+  async refresh(): Promise<void> {
+    await Promise.all(this.parts.map(({ log }) => log.remote?.refresh()));
+  }
+
   /** The messages after `cursor`, or why they cannot all be had. */
   after(cursor: string): Message<T>[] | GapReason {
-    const positions = this.#locate(cursor);
+    const positions = this.#locate(cursor, true);
     if (typeof positions === "string") return positions;
-    const covered = this.parts.every(({ log, topics }, i) => log.covers(positions[i], topics));
-    if (!covered) return "expired";
     return this.#interleave(
       this.parts.map(({ log, topics }, i) => log.read(topics, positions[i])),
       positions,
@@ -47,7 +57,7 @@ export class Feed<T> {
 
   /** The kept messages up to `cursor`. A cursor that this feed does not know has none. */
   until(cursor: string): Message<T>[] {
-    const ends = this.#locate(cursor);
+    const ends = this.#locate(cursor, false);
     if (typeof ends === "string") return [];
     const lists = this.parts.map(({ log, topics }, i) => log.read(topics, 0, ends[i]));
     return this.#interleave(lists, lists.map(([first], i) => first ? first.sequence - 1 : ends[i]));
@@ -61,7 +71,7 @@ export class Feed<T> {
 
   /** The messages that a merge makes of a new entry: one for each part that selects it. */
   merged(entry: Entry): Message<T>[] {
-    this.#key ??= JSON.stringify(this.parts.map((p) => [p.log.epoch, p.topics, p.labels]));
+    this.#key ??= JSON.stringify(this.parts.map((p) => [p.log.generation, p.topics, p.labels]));
     let messages = entry.merged?.get(this.#key);
     if (!messages) {
       const lists = this.parts.map(({ log, topics }) =>
@@ -80,9 +90,11 @@ export class Feed<T> {
     return this.parts.map(({ log }, i) => log.id(positions[i])).join(".");
   }
 
-  #locate(cursor: string): number[] | GapReason {
+  #locate(cursor: string, mustCover: boolean): number[] | GapReason {
     const ids = cursor.split(".", this.parts.length + 1);
-    const positions = this.parts.map(({ log }, i) => log.locate(ids[i] ?? ids[0]));
+    const positions = this.parts.map(({ log, topics }, i) =>
+      log.locate(ids[i] ?? ids[0], mustCover ? topics : undefined)
+    );
     const reason = positions.find((position) => typeof position === "string");
     return reason ?? (ids.length === positions.length ? positions as number[] : "unknown");
   }
@@ -90,49 +102,26 @@ export class Feed<T> {
   /** Puts each part's entries in the order of sending, and moves `positions` along them. */
   #interleave(lists: Entry[][], positions: number[]): Message<T>[] {
     if (!this.isMerge) return lists[0].map((entry) => this.plain(entry));
-    return lists
-      .flatMap((entries, index) => entries.map((entry) => ({ entry, index })))
-      .sort((a, b) => a.entry.order - b.entry.order)
-      .map(({ entry, index }) => {
-        positions[index] = entry.sequence;
-        return this.#message(entry, this.parts[index], this.#cursorAt(positions));
-      });
+    const messages: Message<T>[] = [];
+    const taken = lists.map(() => 0);
+    const next = (part: number): Entry | undefined => lists[part][taken[part]];
+    while (true) {
+      // No sort: stamps from several clocks need not rise along one log, whose order must hold.
+      let part = 0;
+      for (let i = 1; i < lists.length; i++) {
+        if ((next(i)?.stamp ?? Infinity) < (next(part)?.stamp ?? Infinity)) part = i;
+      }
+      const entry = next(part);
+      if (!entry) return messages;
+      taken[part]++;
+      positions[part] = entry.sequence;
+      messages.push(this.#message(entry, this.parts[part], this.#cursorAt(positions)));
+    }
   }
 
   #message(entry: Entry, part: Part, id: string): Message<T> {
     const topic = entry.topics.find((topic) => part.topics.includes(topic));
     const value = part.labels.reduce((value, from) => ({ from, value }), entry.message.value);
     return { id, topic, value: value as T };
-  }
-}
-
-/** Follows a feed. Replay and going live happen in one step, so the seam has no hole or repeat. */
-export abstract class Follower<T> implements Listener {
-  protected readonly feed: Feed<T>;
-
-  constructor(feed: Feed<T>) {
-    this.feed = feed;
-  }
-
-  /** Messages follow from `cursor`. `missed` holds those that were sent since it. */
-  protected abstract onStart(cursor: string, missed: readonly Message<T>[]): void;
-  /** Some messages cannot be had. Those after `cursor` follow. */
-  protected abstract onGap(cursor: string, reason: GapReason): void;
-  protected abstract onMessage(message: Message<T>): void;
-
-  take(entry: Entry): void {
-    if (!this.feed.isMerge) this.onMessage(this.feed.plain(entry));
-    else for (const message of this.feed.merged(entry)) this.onMessage(message);
-  }
-
-  protected follow(after: string | undefined): void {
-    for (const { log, topics } of this.feed.parts) log.listen(topics, this);
-    const missed = after === undefined ? [] : this.feed.after(after);
-    if (typeof missed === "string") this.onGap(this.feed.cursor(), missed);
-    else this.onStart(after ?? this.feed.cursor(), missed);
-  }
-
-  protected unfollow(): void {
-    for (const { log, topics } of this.feed.parts) log.unlisten(topics, this);
   }
 }

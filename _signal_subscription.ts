@@ -2,7 +2,9 @@
 
 import { wholeNumber } from "./_check.ts";
 import { Queue } from "./_queue.ts";
-import { DEFAULT_MAX_LAG, type Feed, Follower } from "./_signal_feed.ts";
+import type { Feed } from "./_signal_feed.ts";
+import { Follower } from "./_signal_follower.ts";
+import { DEFAULT_MAX_LAG } from "./_signal_log.ts";
 import { GapError, type GapReason, LagError, type Message } from "./_signal_types.ts";
 
 const DONE = Object.freeze({ done: true, value: undefined });
@@ -78,8 +80,8 @@ export class Subscriber<T, Item> extends Follower<T> {
     this.#replayed = this.#queue.length;
   }
 
-  protected override onGap(_cursor: string, reason: GapReason): void {
-    this.#end(new GapError(reason));
+  protected override onGap(cursor: string, reason: GapReason): void {
+    this.#end(new GapError(reason, cursor));
   }
 
   protected override onMessage(message: Message<T>): void {

@@ -18,7 +18,7 @@ export type GapReason = "expired" | "unknown" | "malformed";
 
 const EXPLANATIONS: Record<GapReason, string> = {
   expired: "messages after the cursor have left the history",
-  unknown: "the cursor is from another signal, or from before a restart",
+  unknown: "the cursor is from another signal, or from before a restart or a loss of data",
   malformed: "the cursor is not a message id",
 };
 
@@ -39,12 +39,15 @@ const EXPLANATIONS: Record<GapReason, string> = {
 export class GapError extends Error {
   /** Why the messages cannot be supplied. */
   readonly reason: GapReason;
+  /** Where messages go on. Subscribe after it once you have dealt with the gap. */
+  readonly cursor: string;
 
   /** Explains `reason` in the message. */
-  constructor(reason: GapReason) {
+  constructor(reason: GapReason, cursor: string) {
     super(`Cannot resume the subscription: ${EXPLANATIONS[reason]}`);
     this.name = "GapError";
     this.reason = reason;
+    this.cursor = cursor;
   }
 }
 

@@ -1,7 +1,9 @@
 /** Feeds an event stream from a signal: replay, gaps, snapshots and then live messages. */
 
 import { isThenable } from "./_awaitable.ts";
-import { DEFAULT_MAX_LAG, type Feed, Follower } from "./_signal_feed.ts";
+import type { Feed } from "./_signal_feed.ts";
+import { Follower } from "./_signal_follower.ts";
+import { DEFAULT_MAX_LAG } from "./_signal_log.ts";
 import type { GapReason, Message } from "./_signal_types.ts";
 import type { Connection, Producer } from "./_sse_connection.ts";
 import { BurstEncoder, encode, type Format, frame, gapFrame, toText } from "./_sse_format.ts";
@@ -45,8 +47,9 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
   readonly #connection: Connection;
   readonly #settings: Settings<T>;
   #pending: Message<T>[] | undefined;
-  /** The last id that was written, or undefined while messages must wait for a snapshot. */
+  /** The last id that was written, or undefined until the stream has its starting point. */
   #written: string | undefined;
+  #isTakingSnapshot = false;
 
   constructor(feed: Feed<T>, connection: Connection, settings: Settings<T>) {
     super(feed);
@@ -84,7 +87,10 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
 
   protected override onStart(cursor: string, missed: readonly Message<T>[]): void {
     const { after, snapshot } = this.#settings;
-    if (snapshot && after === undefined) return this.#sendSnapshot(cursor);
+    if (snapshot && after === undefined) {
+      for (const message of missed) this.onMessage(message);
+      return this.#sendSnapshot(cursor);
+    }
     this.#written = cursor;
     // An id without data moves the browser's cursor, in case it drops before its first message.
     if (missed.length === 0) return this.#connection.write(encode(`id: ${cursor}\n\n`));
@@ -93,6 +99,9 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
   }
 
   protected override onGap(cursor: string, reason: GapReason): void {
+    // The snapshot under way is for a cursor that no longer holds, so the client starts afresh.
+    if (this.#isTakingSnapshot) return this.#connection.cutOff();
+    this.flush(new BurstEncoder());
     if (this.#settings.snapshot) return this.#sendSnapshot(cursor);
     this.#written = cursor;
     this.#connection.write(encode(gapFrame(cursor, reason)));
@@ -102,13 +111,16 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     if (!this.#pending) {
       this.#pending = [message];
       flushSoon(this);
-    } else if (this.#pending.push(message) > DEFAULT_MAX_LAG && this.#written === undefined) {
+    } else if (this.#pending.push(message) > DEFAULT_MAX_LAG && this.#isTakingSnapshot) {
       this.#connection.cutOff();
     }
   }
 
   #sendSnapshot(cursor: string): void {
+    this.#written = undefined;
+    this.#isTakingSnapshot = true;
     writeSnapshot(this.#connection, this.#settings, cursor, () => {
+      this.#isTakingSnapshot = false;
       this.#written = cursor;
       if (this.#pending) flushSoon(this);
     });

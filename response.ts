@@ -14,7 +14,7 @@
  * @module
  */
 
-import { show } from "./_check.ts";
+import { messageOf } from "./_check.ts";
 import { amend, headerPairs, headerUrl, toHeaders } from "./_headers.ts";
 import { mediaTypeOf } from "./_media_types.ts";
 import { error } from "./_response_error.ts";
@@ -152,10 +152,6 @@ export async function file(path: string | URL, init?: Init): Promise<Response> {
     const reason = cause instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(cause);
     throw new Error(`Cannot send the file ${path}: ${reason}`, { cause });
   }
-}
-
-function messageOf(cause: unknown): string {
-  return cause instanceof Error ? cause.message : show(cause);
 }
 
 /**

@@ -22,18 +22,30 @@
  * @module
  */
 
-import { show, wholeNumber } from "./_check.ts";
+import type { Broker } from "./_broker.ts";
+import { Mirror } from "./_broker_mirror.ts";
+import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import { reporter } from "./_deadline.ts";
 import { Feed, feeds } from "./_signal_feed.ts";
-import { Log } from "./_signal_log.ts";
+import { Log, newStamp } from "./_signal_log.ts";
 import { Subscriber } from "./_signal_subscription.ts";
 import type { Message } from "./_signal_types.ts";
 
+export type { Broker, LogCall, LogPage } from "./_broker.ts";
 export { GapError, type GapReason, LagError, type Message } from "./_signal_types.ts";
 
 /** Options for a {@linkcode Signal}. */
 export interface SignalOptions {
   /** How many messages to keep for resuming, over all topics. Default 1024; 0 keeps nothing. */
   history?: number;
+  /** Keeps the messages in a store that several instances share. Default: in this process. */
+  broker?: Broker;
+  /** What the signal is called in the store. A broker needs it. */
+  name?: string;
+  /** Milliseconds that the store gets to answer. Default 3,000. */
+  timeout?: number;
+  /** Hears of outages, and of failed sends that nobody awaits. By default they are logged. */
+  onError?: (error: Error) => unknown;
 }
 
 /** Options for {@linkcode Source.subscribe}. */
@@ -108,14 +120,18 @@ export abstract class Source<T> implements AsyncIterable<T> {
   }
 
   /** The id of now. Put it in a rendered page, and the page's stream starts exactly there. */
-  cursor(): Promise<string> {
-    return Promise.resolve(feedOf(this).cursor());
+  async cursor(): Promise<string> {
+    const feed = feedOf(this);
+    if (feed.isRemote) await feed.refresh();
+    return feed.cursor();
   }
 
   /** The messages that the history still holds, oldest first. */
   async recent({ until, limit }: RecentOptions = {}): Promise<Message<T>[]> {
     if (limit !== undefined) wholeNumber("read recent messages", "limit", limit);
-    const messages = feedOf(this).until(until ?? await this.cursor());
+    const feed = feedOf(this);
+    if (feed.isRemote) await feed.refresh();
+    const messages = feed.until(until ?? feed.cursor());
     return limit === undefined ? messages : messages.slice(Math.max(0, messages.length - limit));
   }
 
@@ -146,6 +162,7 @@ export class Signal<T = void> extends Source<T> {
     super();
     if (options === TOPIC_VIEW) return;
     const log = new Log(wholeNumber("create a signal", "history", options.history ?? 1024));
+    if (options.broker) log.remote = mirror(log, options.broker, options);
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }
 
@@ -195,7 +212,8 @@ export class Signal<T = void> extends Source<T> {
    */
   send(value: T): Promise<void> {
     const [{ log, topics }] = feedOf(this).parts;
-    log.append(topics, value);
+    if (log.remote) return log.remote.send(topics, value);
+    log.append(topics, value, newStamp());
     return Promise.resolve();
   }
 
@@ -217,6 +235,22 @@ class Merge<T> extends Source<T> {}
 
 /** Tells the constructor that `topic()` supplies the feed. */
 const TOPIC_VIEW: SignalOptions = {};
+
+function mirror(
+  log: Log,
+  broker: Broker,
+  { name, timeout = 3000, onError }: SignalOptions,
+): Mirror {
+  if (typeof name !== "string" || !/^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name)) {
+    throw new TypeError(
+      `Cannot create a signal: with a broker it needs a name of 1 to 200 characters, but has ${
+        show(name)
+      }`,
+    );
+  }
+  wholeNumber("create a signal", "timeout", timeout, { min: 1, max: MAX_DELAY });
+  return new Mirror(log, { broker, name, timeout, report: reporter(onError) });
+}
 
 function feedOf<T>(source: Source<T>): Feed<T> {
   return feeds.get(source) as Feed<T>;

@@ -1,9 +1,11 @@
 /**
  * A message board. Post in one tab and it appears in the others; go offline and come back, and
  * nothing is missing or doubled. `/say/:message` and `/listen` reach the same signal without a page.
+ * With `REDIS_URL` or `DATABASE_URL` set, any number of instances share the board.
  */
 
 import {
+  cors,
   csrf,
   decode as d,
   hx,
@@ -17,8 +19,10 @@ import {
 } from "@aldis/aldis";
 import { assets } from "./assets.ts";
 import { catchUp, form, MAX_LENGTH, newMessage, page } from "./board_page.ts";
+import { openBroker } from "./broker.ts";
 
-const said = new Signal<string>();
+const { broker, close } = await openBroker();
+const said = new Signal<string>({ name: "board", broker });
 
 const Post = d.object({ text: d.string({ min: 1, max: MAX_LENGTH, trim: true }) });
 
@@ -47,8 +51,9 @@ const app = new Router()
     await said.send(params.message);
     return respond.empty(200);
   })
-  .get("/listen", (request) => sse(request, said, { event: "say" }))
+  .get("/listen", { middleware: cors() }, (request) => sse(request, said, { event: "say" }))
   .get("/health", () => respond.text("ok"))
   .mount("/", pages.wrap([logger(), secureHeaders()]));
 
-serve(app);
+await serve(app).finished;
+await close();

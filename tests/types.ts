@@ -1,5 +1,9 @@
 /** Type-level assertions. This file is checked, never run. */
 
+/// <reference lib="deno.unstable" />
+
+import postgres from "postgres";
+import { createClient, createClientPool } from "redis";
 import * as v from "valibot";
 import { z } from "zod";
 import {
@@ -18,6 +22,10 @@ import {
   type Source,
   sse,
 } from "../mod.ts";
+import { Cache } from "../cache.ts";
+import { kvBroker, kvStore } from "../kv.ts";
+import { postgresBroker } from "../postgres.ts";
+import { redisBroker, redisStore } from "../redis.ts";
 
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;
@@ -178,3 +186,12 @@ new Router<Session>()
 d.default(d.int(), "1");
 // @ts-expect-error: nothing decodes this body
 new Router().post("/", {}, (_, { body }: { body: User }) => respond.json(body));
+
+// The real clients fit the adapters.
+redisBroker(createClient());
+redisStore(createClientPool());
+postgresBroker(postgres());
+kvBroker(await Deno.openKv());
+const cache = new Cache({ store: kvStore(await Deno.openKv()) });
+same<Session>()(await cache.remember("a", { ttl: 1 }, () => Promise.resolve(of<Session>())));
+same<Session | undefined>()(await cache.get<Session>("a"));

@@ -2,13 +2,25 @@
 
 export const PROGRAMS = {
   chromium: { debian: "chromium", names: ["chromium", "chromium-browser", "google-chrome"] },
+  redis: { debian: "redis-server", names: ["redis-server"] },
+  postgres: { debian: "postgresql", names: ["initdb"], folders: debianPostgresFolders },
 };
+
+function debianPostgresFolders() {
+  try {
+    return [...Deno.readDirSync("/usr/lib/postgresql")].map(({ name }) =>
+      `/usr/lib/postgresql/${name}/bin`
+    );
+  } catch {
+    return [];
+  }
+}
 
 /** The path of a program, from `ALDIS_<NAME>` or the usual places, or undefined. */
 export function findProgram(program) {
   const { names, folders = () => [] } = PROGRAMS[program];
   const chosen = Deno.env.get(`ALDIS_${program.toUpperCase()}`);
-  const places = [...Deno.env.get("PATH").split(":"), ...folders()];
+  const places = [...folders(), ...Deno.env.get("PATH").split(":")];
   const paths = chosen ? [chosen] : places.flatMap((dir) => names.map((name) => `${dir}/${name}`));
   return paths.find((path) => {
     try {

@@ -64,7 +64,7 @@ await installPrograms();
 
 const scratch = await Deno.makeTempDir({ prefix: "aldis-test-" });
 const args = ["test", "-A", "--no-check", "--doc", "--sanitize-ops", "--sanitize-resources"];
-args.push(`--junit-path=${scratch}/report.xml`);
+args.push("--unstable-kv", `--junit-path=${scratch}/report.xml`);
 if (!withStd) {
   await Deno.writeTextFile(`${scratch}/imports.json`, JSON.stringify(offlineImports()));
   args.push(`--import-map=${scratch}/imports.json`);
@@ -76,7 +76,10 @@ const succeeded = await run(Deno.execPath(), [...args, ...given]);
 let { passed, failed, skipped } = readReport(`${scratch}/report.xml`);
 await Deno.remove(scratch, { recursive: true });
 
-if (skipped.length > 0) {
+// Tests that a filter left out, or that a crash cancelled, are reported as skipped too.
+if (given.some((arg) => arg.startsWith("--filter"))) skipped = [];
+if (skipped.length > 0 && missingPackages().length === 0) failed += skipped.length;
+else if (skipped.length > 0) {
   console.log(`Skipped ${skipped.length} tests in: ${[...new Set(skipped)].join(", ")}`);
   console.log(`To run them: sudo apt-get install ${missingPackages().join(" ")}`);
   if (Deno.env.get("CI") === "true") failed += skipped.length;

@@ -1,0 +1,21 @@
+/** The part of `npm:postgres` that Aldis uses. */
+
+/** Runs SQL: a client of `npm:postgres`, or one of its transactions. */
+export interface PostgresQueries {
+  /** Runs SQL text with `$1` parameters. */
+  unsafe(
+    text: string,
+    values?: string[],
+    options?: { prepare?: boolean },
+  ): PromiseLike<unknown> & { values(): PromiseLike<unknown> };
+}
+
+/** A client of `npm:postgres`. You make it, and you end it. */
+export interface PostgresClient extends PostgresQueries {
+  /** Listens to a channel, again after each reconnect. */
+  listen(
+    channel: string,
+    onNotify: (payload: string) => void,
+    onListen: () => void,
+  ): PromiseLike<{ unlisten(): Promise<void> }>;
+}
