@@ -26,15 +26,18 @@ export interface LogCall {
  */
 export interface Broker {
   /** The most bytes in one record, and the most records and bytes in one `append`. */
-  readonly limits: {
+  limits(name: string): {
     readonly recordBytes: number;
     readonly batch: number;
     readonly batchBytes: number;
   };
   /** Stores all of the one-line `records` or none, and drops about all but the newest `keep`. */
   append(call: LogCall, records: readonly string[], keep: number): Promise<void>;
-  /** Reads up to `limit` records after the sequence number `after`. */
+  /** Reads up to `limit` records after the number `after`. Past two, it stops at about 8 MiB. */
   read(call: LogCall, after: number, limit: number): Promise<LogPage>;
   /** Calls `wake` when the log may have grown, until the returned function is called. */
   watch(name: string, wake: () => void): () => void;
 }
+
+/** About the most that one read brings, so that it ends in time and holds up no other command. */
+export const PAGE_BYTES = 8 * 1024 * 1024;

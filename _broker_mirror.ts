@@ -28,7 +28,6 @@ export class Mirror implements Remote {
   readonly #waiters = new Set<Waiter>();
   #unwatch: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #pageSize = MAX_PAGE;
   #isLoaded = false;
   #isReading = false;
   #isStale = false;
@@ -100,20 +99,16 @@ export class Mirror implements Remote {
   #fail(error: unknown): void {
     if (this.#unwatch && !this.#isDown) this.#link.report(error);
     this.#isDown = true;
-    // The page may have been too large to arrive in time.
-    this.#pageSize = Math.max(2, this.#pageSize >> 2);
     for (const waiter of this.#waiters) {
       if (waiter.onFailure && this.#waiters.delete(waiter)) waiter.onFailure(error);
     }
   }
 
-  async #read(after: number, limit: number = this.#pageSize): Promise<LogPage> {
+  #read(after: number, limit: number = MAX_PAGE): Promise<LogPage> {
     const { broker, name, timeout } = this.#link;
     const call = (signal: AbortSignal) =>
       broker.read({ name, epoch: newEpoch(), signal }, Math.max(0, after), limit);
-    const page = await withDeadline(this.#action, timeout, call);
-    this.#pageSize = Math.min(MAX_PAGE, 2 * this.#pageSize);
-    return page;
+    return withDeadline(this.#action, timeout, call);
   }
 
   async #catchUp(): Promise<void> {

@@ -48,6 +48,7 @@ interface Batch {
 
 export class Outbox {
   readonly #link: Link;
+  readonly #limits: ReturnType<Broker["limits"]>;
   readonly #keep: number;
   readonly #onStored: () => void;
   readonly #action: string;
@@ -58,6 +59,7 @@ export class Outbox {
 
   constructor(link: Link, keep: number, onStored: () => void) {
     this.#link = link;
+    this.#limits = link.broker.limits(link.name);
     this.#keep = keep;
     this.#onStored = onStored;
     this.#action = `send to the signal "${link.name}"`;
@@ -75,7 +77,7 @@ export class Outbox {
   }
 
   #add(record: string, send: Send): void {
-    const { limits } = this.#link.broker;
+    const limits = this.#limits;
     const bytes = byteLength(record);
     if (bytes > limits.recordBytes) {
       throw new RangeError(

@@ -1,5 +1,6 @@
 /** A broker on two Postgres tables, with NOTIFY as the wake-up. */
 
+import { PAGE_BYTES } from "./_broker.ts";
 import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
 import type { PostgresClient } from "./_postgres_client.ts";
 import type { Broker } from "./signal.ts";
@@ -7,6 +8,7 @@ import type { Broker } from "./signal.ts";
 const MIB = 1024 * 1024;
 const CHANNEL = "aldis_wake";
 const UNDEFINED_TABLE = "42P01";
+const SERIALIZATION_FAILURE = "40001";
 
 // The lock is there because two concurrent CREATE TABLE IF NOT EXISTS can collide.
 const CREATE = `DO $$ BEGIN
@@ -36,10 +38,11 @@ const APPEND = `WITH log AS (
 
 const READ = `SELECT epoch, head::text, sequence::text, record
   FROM aldis_logs AS log LEFT JOIN LATERAL (
-    SELECT sequence, record FROM aldis_messages
+    SELECT sequence, record, sum(octet_length(record)) OVER (ORDER BY sequence) AS bytes
+    FROM aldis_messages
     WHERE name = log.name AND sequence > $2::bigint AND sequence <= log.head
     ORDER BY sequence LIMIT $3::bigint
-  ) AS page ON true
+  ) AS page ON bytes <= ${PAGE_BYTES}
   WHERE log.name = $1 ORDER BY page.sequence`;
 
 const OPEN = "INSERT INTO aldis_logs VALUES ($1, $2, 0) ON CONFLICT DO NOTHING";
@@ -63,28 +66,38 @@ export function postgresBroker(sql: PostgresClient): Broker {
     values: (string | number)[],
     signal: AbortSignal,
   ): Promise<string[][]> {
-    // Rows as lists, so that the client's own transforms of column names do not matter.
-    const run = () =>
-      sql.unsafe(text, values.map(String), { prepare: true }).values() as Promise<string[][]>;
-    try {
-      return await run();
-    } catch (error) {
-      if ((error as { code?: string }).code !== UNDEFINED_TABLE) throw error;
-      await sql.unsafe(CREATE);
+    async function run(): Promise<string[][]> {
+      const pending = sql.unsafe(text, values.map(String), { prepare: true });
+      // Left alone, it would hold a connection of the pool, and might be stored long after.
+      const cancel = () => Promise.resolve(pending.cancel()).catch(() => {});
+      signal.addEventListener("abort", cancel);
+      try {
+        // Rows as lists, so that the client's own transforms of column names do not matter.
+        return await pending.values() as string[][];
+      } finally {
+        signal.removeEventListener("abort", cancel);
+      }
+    }
+    while (true) {
       signal.throwIfAborted();
-      return await run();
+      try {
+        return await run();
+      } catch (error) {
+        const { code } = error as { code?: string };
+        if (code === UNDEFINED_TABLE) await sql.unsafe(CREATE);
+        else if (code !== SERIALIZATION_FAILURE) throw error;
+      }
     }
   }
 
   return {
-    limits: { recordBytes: MIB, batch: 5000, batchBytes: 8 * MIB },
+    limits: () => ({ recordBytes: MIB, batch: 5000, batchBytes: PAGE_BYTES }),
     async append({ name, epoch, signal }, records, keep) {
       await query(APPEND, [name, epoch, records.length, records.join("\n"), keep], signal);
     },
     async read({ name, epoch: fresh, signal }, after, limit) {
       let rows;
       while ((rows = await query(READ, [name, after, limit], signal)).length === 0) {
-        signal.throwIfAborted();
         await query(OPEN, [name, fresh], signal);
       }
       const [[epoch, head, first]] = rows;

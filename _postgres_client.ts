@@ -7,7 +7,7 @@ export interface PostgresQueries {
     text: string,
     values?: string[],
     options?: { prepare?: boolean },
-  ): PromiseLike<unknown> & { values(): PromiseLike<unknown> };
+  ): PromiseLike<unknown> & { values(): PromiseLike<unknown>; cancel(): unknown };
 }
 
 /** A client of `npm:postgres`. You make it, and you end it. */

@@ -28,6 +28,7 @@ export function serialize(value: unknown, action: string): string {
   function pack(part: unknown): unknown {
     if (typeof part === "string" || typeof part === "boolean" || part === null) return part;
     if (typeof part === "number") {
+      if (Object.is(part, -0)) return { $: "number", v: "-0" };
       return Number.isFinite(part) ? part : { $: "number", v: `${part}` };
     }
     if (typeof part === "bigint") return { $: "bigint", v: `${part}` };

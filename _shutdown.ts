@@ -3,7 +3,7 @@
 /** A connection that stays open until somebody ends it. */
 export interface LongLived {
   /** Ends it in a way that makes the client reconnect. */
-  end(): void;
+  end(): void | Promise<void>;
 }
 
 // A property, because a WeakMap entry for each request costs measurable throughput.
@@ -35,10 +35,10 @@ export class Connections {
   }
 
   /** Ends the open connections, and any that a request in flight opens later. */
-  stop(): void {
+  async stop(): Promise<void> {
     this.#stopping = true;
     // Middleware may have replaced a request, which hides its server. Ending too many is harmless.
-    for (const connection of [...this.#open, ...unowned.#open]) connection.end();
+    await Promise.all([...this.#open, ...unowned.#open].map((connection) => connection.end()));
   }
 }
 

@@ -52,6 +52,8 @@ export interface Pin {
 export const DEFAULT_MAX_LAG = 65_536;
 
 const ID = /^([0-9a-z]{1,32})-(0|[1-9]\d{0,14})(?:-([0-9a-z]{1,11}))?$/;
+/** By how many microseconds the clocks of two senders may differ without causing a gap. */
+const CLOCK_SLACK = 1_000_000;
 const NOBODY: ReadonlySet<Listener> = new Set();
 
 let lastStamp = 0;
@@ -115,7 +117,8 @@ export class Log {
     }
     if (!topics || sequence >= this.#base.sequence) return sequence;
     const isPast = (gone: Position | undefined) =>
-      !gone || (gone.sequence <= sequence && (gone.stamp ?? 0) <= (stamp ?? Infinity));
+      !gone ||
+      (gone.sequence <= sequence && (gone.stamp ?? 0) <= (stamp ?? Infinity) + CLOCK_SLACK);
     return isPast(this.#forgotten) && topics.every((topic) => isPast(this.#evicted.get(topic)))
       ? sequence
       : "expired";

@@ -68,7 +68,7 @@ export class Cache<Value = unknown> {
   readonly #space: string;
   readonly #timeout: number;
   readonly #report: (error: unknown) => void;
-  readonly #loads = new Map<string, Promise<unknown>>();
+  readonly #loads = new Map<string, Promise<() => unknown>>();
 
   /** Makes a cache. It does not touch the store until it is used. */
   constructor(
@@ -155,10 +155,10 @@ export class Cache<Value = unknown> {
   ): Promise<T> {
     checkTtl(actionOn("remember", key), options.ttl);
     const shared = this.#loads.get(key);
-    if (shared) return shared as Promise<T>;
+    if (shared) return (await shared)() as T;
 
     // A write to the key takes the load off the list, so that its older result is not stored.
-    const loading: Promise<T> = this.#load(
+    const loading: Promise<() => T> = this.#load(
       key,
       options,
       load,
@@ -166,7 +166,7 @@ export class Cache<Value = unknown> {
     );
     this.#loads.set(key, loading);
     try {
-      return await loading;
+      return (await loading)();
     } finally {
       if (this.#loads.get(key) === loading) this.#loads.delete(key);
     }
@@ -177,16 +177,16 @@ export class Cache<Value = unknown> {
     options: EntryOptions,
     load: () => T | Promise<T>,
     isCurrent: () => boolean,
-  ): Promise<T> {
+  ): Promise<() => T> {
     let isUp = true;
     const cached = await this.#read<T>("get", key).catch((error) => {
       isUp = error instanceof SyntaxError;
       this.#report(error);
     });
-    if (cached) return cached.value;
+    if (cached) return copier(cached.value);
     const value = await load();
     if (isUp && isCurrent()) await this.#write(key, value, options).catch(this.#report);
-    return value;
+    return copier(value);
   }
 
   async #read<T>(verb: "get" | "take", key: string): Promise<{ value: T } | undefined> {
@@ -217,6 +217,16 @@ export class Cache<Value = unknown> {
       this.#timeout,
       (signal) => call({ space: this.#space, key, signal }),
     );
+  }
+}
+
+/** Gives each caller a value of its own, unless it is one that cannot be stored. */
+function copier<T>(value: T): () => T {
+  try {
+    const text = serialize(value, "copy");
+    return () => deserialize(text) as T;
+  } catch {
+    return () => value;
   }
 }
 

@@ -16,6 +16,7 @@
  * @module
  */
 
+import { PAGE_BYTES } from "./_broker.ts";
 import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
 import { type Held, hold, ifAlive, incremented } from "./_cache_store.ts";
 import {
@@ -41,9 +42,10 @@ interface LogState {
   head: number;
 }
 
-/** An atomic write takes 1,000 mutations, which are shared by new records and deletions. */
-const BATCH = 450;
-const DELETIONS = 540;
+/** An atomic write takes 1,000 mutations and 80 KiB of keys, for new records and deletions together. */
+function batchFor(name: string): number {
+  return Math.floor(Math.min(990, 80_000 / (toBytes(name).length + 30)) * 0.45);
+}
 
 /**
  * A broker on an ordered log in Deno KV, with `watch` as the wake-up.
@@ -62,13 +64,16 @@ export function kvBroker(kv: Kv): Broker {
   const stateOf = (value: unknown, epoch: string) =>
     (value ?? { epoch, trimmed: 0, head: 0 }) as LogState;
   return {
-    // The keys count towards the 800 KiB of an atomic write too.
-    limits: { recordBytes: MAX_VALUE_BYTES, batch: BATCH, batchBytes: 400_000 },
+    limits: (name) => ({
+      recordBytes: MAX_VALUE_BYTES,
+      batch: batchFor(name),
+      batchBytes: 700_000,
+    }),
     append: ({ name, epoch, signal }, records, keep) =>
       update(kv, keyOf(name), signal, (value, write) => {
         const state = stateOf(value, epoch);
         for (const record of records) write.set(keyOf(name, ++state.head), toBytes(record));
-        const end = Math.min(state.head - keep, state.trimmed + DELETIONS);
+        const end = Math.min(state.head - keep, state.trimmed + Math.floor(1.2 * batchFor(name)));
         while (state.trimmed < end) write.delete(keyOf(name, ++state.trimmed));
         write.set(keyOf(name), state);
       }),
@@ -83,11 +88,13 @@ export function kvBroker(kv: Kv): Broker {
         );
       }
       const range = { start: keyOf(name, after + 1), end: keyOf(name, state!.head + 1) };
-      const entries = after < state!.head ? await Array.fromAsync(kv.list(range, { limit })) : [];
-      return {
-        ...state!,
-        records: entries.map(({ key, value }) => [key[3] as number, toText(value)]),
-      };
+      const records: [number, string][] = [];
+      let bytes = 0;
+      for await (const { key, value } of after < state!.head ? kv.list(range, { limit }) : []) {
+        records.push([key[3] as number, toText(value)]);
+        if ((bytes += (value as Uint8Array).length) >= PAGE_BYTES) break;
+      }
+      return { ...state!, records };
     },
     watch: (name, wake) =>
       sharedWatch(async (wake, stop) => {
@@ -160,9 +167,12 @@ export function kvStore(kv: Kv): CacheStore {
 
   return {
     maxBytes: MAX_VALUE_BYTES,
-    get: async (slot) => read((await kv.get(keyOf(slot))).value)?.text,
-    set: (slot, text, ttl) =>
-      commit(kv, slot.signal, (write) => put(write, keyOf(slot), hold(text, ttl))),
+    async get(slot) {
+      // Calls on one key take effect in the order of making them.
+      await waiting.get(slot.space + slot.key)?.done.catch(() => {});
+      return read((await kv.get(keyOf(slot))).value)?.text;
+    },
+    set: (slot, text, ttl) => change(slot, () => hold(text, ttl)),
     async take(slot) {
       let text: string | undefined;
       await change(slot, (held) => void (text = held?.text));

@@ -14,6 +14,7 @@
  * @module
  */
 
+import { PAGE_BYTES } from "./_broker.ts";
 import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
 import { adopt, command, type RedisClient, script } from "./_redis_client.ts";
 import type { CacheStore } from "./cache.ts";
@@ -65,7 +66,14 @@ function fromEntry([id, [, text]]: StreamEntry): [number, string][] {
 }
 
 const read = script<[string, string, StreamEntry[]]>(`${OPEN_LOG}
-  return { epoch, head, redis.call("XRANGE", KEYS[1], epoch .. "-" .. ARGV[2], "+", "COUNT", ARGV[3]) }`);
+  local entries, from, size = {}, epoch .. "-" .. ARGV[2], 0
+  repeat
+    local step = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", 8)
+    for _, entry in ipairs(step) do
+      entries[#entries + 1], from, size = entry, "(" .. entry[1], size + #entry[2][2]
+    end
+  until #step == 0 or #entries >= tonumber(ARGV[3]) or size >= ${PAGE_BYTES}
+  return { epoch, head, entries }`);
 
 interface Subscriber extends RedisClient {
   duplicate?(): Subscriber;
@@ -94,7 +102,7 @@ export function redisBroker(client: RedisClient): Broker {
   adopt(client);
   const keyOf = (name: string) => `aldis:log:${name}`;
   return {
-    limits: { recordBytes: MIB, batch: 5000, batchBytes: 8 * MIB },
+    limits: () => ({ recordBytes: MIB, batch: 5000, batchBytes: PAGE_BYTES }),
     async append({ name, epoch, signal }, records, keep) {
       await append(
         client,

@@ -88,8 +88,7 @@ export function serve<Context = undefined>(
       if (running.size === 0) {
         for (const name of SIGNALS) Deno.removeSignalListener(name, stopAll);
       }
-      connections.stop();
-      resolve(drain(http, grace));
+      resolve(drain(http, connections, grace));
     }
     return finished;
   };
@@ -124,9 +123,15 @@ function exitAfter(delay: number): void {
 }
 
 /** Aborting a server that is shutting down throws, so requests that overstay are left behind. */
-async function drain(http: Deno.HttpServer, grace: number): Promise<void> {
+async function drain(
+  http: Deno.HttpServer,
+  connections: Connections,
+  grace: number,
+): Promise<void> {
   const { promise: overdue, resolve } = Promise.withResolvers<void>();
   const timer = setTimeout(resolve, grace);
+  // First, because the runtime closes WebSockets at once, and live views have last words.
+  await Promise.race([connections.stop(), overdue]);
   await Promise.race([http.shutdown().then(() => http.finished), overdue]);
   clearTimeout(timer);
 }

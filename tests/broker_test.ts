@@ -45,7 +45,8 @@ for (const kind of Object.keys(SERVERS)) {
     const [one, two] = [await server.connect(), await server.connect()];
     let name, count = 0;
     const on = ({ broker }, options) => new Signal({ name, broker, timeout: 60_000, ...options });
-    const step = (title, run) => t.step(title, () => run(name = `signal:${count++} é`));
+    const step = (title, run) =>
+      t.step(title, () => run(name = `signal:${count++} ${"я".repeat(150)}`));
 
     await step("instances that start together see one order and the same ids", async () => {
       const signals = [on(one), on(two)];
@@ -135,12 +136,24 @@ for (const kind of Object.keys(SERVERS)) {
         const seen = values(on(two, { history: 0 }).subscribe(), 5000);
         await Promise.all(range(5000).map((n) => sender.send(n)));
         assertEquals(await seen, range(5000));
-        assertLess(appends, 15);
+        assertLess(appends, 60);
         await Promise.all(range(10_000).map((n) => sender.send(n)));
         assertLess(await one.size(name), 10_200);
         await one.empty();
       },
     );
+
+    await step("a history of large messages is read in pages of a bounded size", async () => {
+      const sender = on(one);
+      await Promise.all(range(200).map((n) => sender.send(`${n}`.padEnd(60_000))));
+      const { records } = await two.broker.read(
+        { name, epoch: "1", signal: new AbortController().signal },
+        0,
+        200,
+      );
+      assertLess(records.length, 160);
+      assertEquals((await on(two).recent()).map(({ value }) => Number(value)), range(200));
+    });
 
     await step("values arrive as they were sent, or are refused", async () => {
       const errors = [];
@@ -299,7 +312,7 @@ storeTest("postgres", "a slow commit is not overtaken", async (server) => {
 
 Deno.test("a broker needs a name, and the sends that wait for it are bounded", async () => {
   const broker = {
-    limits: { recordBytes: 99, batch: 1e6, batchBytes: 1e9 },
+    limits: () => ({ recordBytes: 99, batch: 1e6, batchBytes: 1e9 }),
     append: () => Promise.resolve(),
   };
   assertThrows(() => new Signal({ broker }), TypeError, "needs a name");
@@ -308,3 +321,22 @@ Deno.test("a broker needs a name, and the sends that wait for it are bounded", a
   await assertRejects(() => sends.pop(), RangeError, "100000 messages already wait");
   await sends.at(-1);
 });
+
+storeTest(
+  "postgres",
+  "a send that times out is cancelled, and frees its connection",
+  async (server) => {
+    const [locker, { sql, broker }] = [
+      await server.connect({ max: 1 }),
+      await server.connect({ max: 2 }),
+    ];
+    const signal = new Signal({ name: "chat", broker, timeout: 200 });
+    await recovered(() => signal.cursor());
+    await locker.sql`BEGIN`;
+    await locker.sql`SELECT FROM aldis_logs FOR UPDATE`;
+    for (const n of range(3)) await assertRejects(() => signal.send(n), Error, "did not answer");
+    await eventually(async () => (await sql`SELECT FROM pg_locks WHERE NOT granted`).length === 0);
+    await locker.sql`COMMIT`;
+    assertEquals(await signal.recent(), []);
+  },
+);

@@ -56,6 +56,11 @@ async function conforms(t, stores) {
     assertEquals(await caches[0].increment("count", -501), -1);
   });
 
+  await step("callers of remember get copies", async (cache) => {
+    const lists = await Promise.all(range(2).map(() => cache.remember("a", {}, () => [])));
+    assertEquals(lists.map((list) => list.push(1)), [1, 1]);
+  });
+
   await step("bad input is refused, and changes nothing", async (cache) => {
     for (const value of ["1", 1.5, null, Number.MAX_SAFE_INTEGER]) {
       await cache.set("a", value);
@@ -166,6 +171,17 @@ storeTest("redis", "entries of format 1 open, and a damaged one is an error", as
   assertEquals(await cache.get("a"), { at: new Date(5) });
   await assertRejects(() => cache.get("b"), SyntaxError, "damaged");
   assertEquals([await cache.remember("b", {}, () => 1), await cache.get("b")], [1, 1]);
+});
+
+storeTest("kv", "calls on one key keep their order", async (server) => {
+  const cache = new Cache({ store: (await server.connect()).store, timeout: 60_000 });
+  const answers = await Promise.all([
+    cache.delete("a"),
+    cache.increment("a"),
+    cache.set("a", 10),
+    cache.get("a"),
+  ]);
+  assertEquals(answers, [false, 1, undefined, 10]);
 });
 
 storeTest("kv", "entries of format 1 open", async (server) => {

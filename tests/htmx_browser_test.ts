@@ -5,7 +5,7 @@ import "htmx-ext-sse/package.json" with { type: "json" };
 import { html as h, hx, respond, Router, Signal, sse } from "../mod.ts";
 import { browserTest } from "./support/browser.ts";
 import { listen, relay } from "./support/net.ts";
-import { delay, eventually } from "./support/wait.ts";
+import { becomes, delay, eventually } from "./support/wait.ts";
 
 const SCRIPTS = {
   2: ["htmx2/dist/htmx.js", "htmx-ext-sse/dist/sse.js"],
@@ -72,8 +72,7 @@ for (const version of [2, 4]) {
       answer = typeof headers === "function" ? headers : () => respond.html(content, { headers });
       await page.click("button");
     }
-    const becomes = (read, expected) =>
-      eventually(async () => assertEquals(await read(), expected));
+
     const inner = (selector) => () => page.innerHTML(selector);
     const address = () => page.evaluate(() => decodeURI(location.pathname + location.search));
     const seen = (pick) => async () => (await page.evaluate(() => globalThis.seen)).map(pick);

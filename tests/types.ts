@@ -24,6 +24,7 @@ import {
 } from "../mod.ts";
 import { Cache } from "../cache.ts";
 import { kvBroker, kvStore } from "../kv.ts";
+import { defineView, Live, redirect, testView } from "../live.ts";
 import { postgresBroker } from "../postgres.ts";
 import { redisBroker, redisStore } from "../redis.ts";
 
@@ -195,3 +196,39 @@ kvBroker(await Deno.openKv());
 const cache = new Cache({ store: kvStore(await Deno.openKv()) });
 same<Session>()(await cache.remember("a", { ttl: 1 }, () => Promise.resolve(of<Session>())));
 same<Session | undefined>()(await cache.get<Session>("a"));
+
+// Live views.
+const resets = new Signal<number>();
+const counter = defineView({
+  name: "counter",
+  mount: (props: { start: number }) => ({ count: props.start }),
+  events: {
+    add: (state) => ({ count: state.count + 1 }),
+    later: (_state, _event, { after, props }) => void after(1, () => ({ count: props.start })),
+    leave: () => Promise.resolve(redirect("/")),
+    // @ts-expect-error: that is no state
+    wrong: () => ({ count: "1" }),
+  },
+  follow: (on) => on(resets, (state, count) => ({ ...state, count })),
+  render: (state) => html`${state.count}`,
+});
+const greeting = defineView({
+  name: "greeting",
+  mount: (_props: void, context: Session) => context.user,
+  render: (user, { context }) => html`${user}${context.user}`,
+});
+const live = new Live({ views: [counter], secret: "", path: "/live" });
+const guarded = new Live({
+  views: [counter, greeting],
+  secret: "",
+  authorize: (r) => r.url ? of<Session>() : false,
+});
+new Router<Session>().mount(live.path, live.router);
+live.embed(counter, { start: 0 });
+guarded.embed(counter, { start: 0 });
+guarded.embed(greeting, undefined, { context: { user: "a" } });
+same<{ count: number }>()((await testView(counter, { start: 1 })).state);
+// @ts-expect-error: the props are missing
+live.embed(counter);
+// @ts-expect-error: authorize gives another context
+new Live({ views: [greeting], secret: "", authorize: () => 1 });

@@ -1,5 +1,7 @@
 /** Waiting in tests: for a time, for the event loop, or for something to become true. */
 
+import { deepStrictEqual } from "node:assert";
+
 export const delay = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /** Lets event streams flush, and what follows from that run. It works under a fake clock. */
@@ -21,3 +23,6 @@ export async function eventually(check, deadline = 20_000) {
     await delay(10);
   }
 }
+
+export const becomes = (read, expected) =>
+  eventually(async () => deepStrictEqual(await read(), expected));

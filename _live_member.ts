@@ -1,0 +1,111 @@
+/** One view on a socket: it sends its session's renders as patches, and its state as checkpoints. */
+
+import type { FromServer } from "./_browser_live.ts";
+import { fingerprint } from "./_fingerprint.ts";
+import type { Checkpoints } from "./_live_checkpoint.ts";
+import type { Differ } from "./_live_diff.ts";
+import type { LiveEvent } from "./_live_event.ts";
+import { type Checkpoint, type Host, Session } from "./_live_session.ts";
+import type { AnyView } from "./_live_view.ts";
+import { serialize } from "./_serial.ts";
+import type { Html } from "./html.ts";
+
+/** What the views of one socket share. */
+export interface Line {
+  readonly checkpoints: Checkpoints;
+  readonly differ: Differ;
+  readonly context: unknown;
+  send(message: FromServer): void;
+  report(error: unknown, view: string): void;
+}
+
+/** Checkpoints take about 10 kB a second at most, so a large state is saved less often. */
+const delayFor = (size: number) => Math.min(Math.max(size / 10, 200), 5000);
+
+export class Member implements Host {
+  readonly view: AnyView;
+  readonly session: Session;
+
+  readonly #id: number;
+  readonly #line: Line;
+  #shown: Html | undefined;
+  /** The serial of the last event that has run. */
+  #serial = 0;
+  #saved: { print: string; size: number } | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #sealing: Promise<void> | undefined;
+  #hasLeft = false;
+
+  constructor(id: number, view: AnyView, from: Checkpoint, line: Line) {
+    this.#id = id;
+    this.view = view;
+    this.#line = line;
+    if (from.cursors) this.#saved = this.#summarize(from);
+    this.session = new Session(view, from, line.context, this);
+  }
+
+  dispatch(serial: number, event: LiveEvent): void {
+    this.session.dispatch(event, () => this.#serial = serial);
+  }
+
+  onRender(markup: Html): void {
+    const { differ } = this.#line;
+    const patch = differ.diff(this.#shown, markup);
+    this.#shown = markup;
+    if (patch !== undefined) {
+      const templates = differ.takeTemplates();
+      this.#line.send(
+        templates ? ["patch", this.#id, patch, templates] : ["patch", this.#id, patch],
+      );
+    }
+    this.#timer ??= setTimeout(() => this.save("if changed"), delayFor(this.#saved?.size ?? 0));
+  }
+
+  onRedirect(url: string): void {
+    if (!this.#hasLeft) this.#line.send(["redirect", this.#id, url]);
+  }
+
+  onError(error: unknown): void {
+    this.#line.report(error, this.view.name);
+  }
+
+  /** Sends a checkpoint once the steps so far are done. After the last, the view stops. */
+  async save(when: "if changed" | "always" | "last"): Promise<void> {
+    await this.session.checkpoint((checkpoint) => {
+      clearTimeout(this.#timer);
+      this.#timer = undefined;
+      if (when === "last") this.leave();
+      try {
+        const before = this.#saved?.print;
+        this.#saved = this.#summarize(checkpoint);
+        if (when === "if changed" && this.#saved.print === before) return;
+        this.#send(this.#line.checkpoints.write(this.view, checkpoint), when === "last");
+      } catch (error) {
+        // The view still works, so it is not mounted again.
+        this.onError(error);
+      }
+    });
+    await this.#sealing;
+  }
+
+  leave(): void {
+    this.#hasLeft = true;
+    clearTimeout(this.#timer);
+    this.session.stop();
+  }
+
+  #summarize({ state }: Checkpoint): { print: string; size: number } {
+    const text = serialize(state, `keep the state of the view ${this.view.name}`);
+    return { print: fingerprint(text), size: text.length };
+  }
+
+  #send(text: string, isLast: boolean): void {
+    const serial = this.#serial;
+    const sealed = this.#line.checkpoints.seal(this.view, text);
+    // In order, though a later one may be sealed sooner.
+    this.#sealing = Promise.all([sealed, this.#sealing]).then(
+      ([token]) => this.#line.send(["checkpoint", this.#id, token, serial, isLast]),
+      (error) => this.onError(error),
+    );
+  }
+}

@@ -1,0 +1,273 @@
+/** One running view: its state, the queue that changes it, and the signals and timers that feed it. */
+
+import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import type { LiveEvent } from "./_live_event.ts";
+import {
+  type AnyView,
+  type On,
+  type Outcome,
+  RedirectOutcome,
+  type Surroundings,
+} from "./_live_view.ts";
+import { Html } from "./html.ts";
+import { GapError, LagError, Source } from "./signal.ts";
+
+/** All that a view needs to go on elsewhere. Without `cursors` there is no state, and it mounts. */
+export interface Checkpoint {
+  props: unknown;
+  state?: unknown;
+  /** For each followed source, the id of the last message that is in the state. */
+  cursors?: (string | undefined)[];
+}
+
+export interface Host {
+  /** The state may have changed. */
+  onRender(markup: Html): void;
+  onRedirect(url: string): void;
+  onError(error: unknown): void;
+}
+
+type Update = (state: unknown, value?: unknown) => Outcome<unknown>;
+
+interface Plan {
+  sources: { source: AsyncIterable<unknown>; update: Update; onGap: Update | undefined }[];
+  timers: { interval: number; update: Update }[];
+}
+
+const MAX_TIMERS = 1000;
+
+function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Plan {
+  const plan: Plan = { sources: [], timers: [] };
+  const on: On<unknown> = (source, update, { onGap } = {}) =>
+    void plan.sources.push({ source, update: update as Update, onGap });
+  on.every = (interval, update) => {
+    wholeNumber("start a timer", "the interval", interval, { min: 1, max: MAX_DELAY });
+    plan.timers.push({ interval, update });
+  };
+  view.follow?.(on, surroundings);
+  return plan;
+}
+
+/** The cursors are taken first, so that nothing sent during `mount` is missed. */
+export async function mountView(
+  view: AnyView,
+  props: unknown,
+  context: unknown,
+  plan: Plan = planOf(view, { props, context }),
+): Promise<Required<Checkpoint>> {
+  const cursors = await Promise.all(
+    plan.sources.map(({ source }) => source instanceof Source ? source.cursor() : undefined),
+  );
+  return { props, cursors, state: await view.mount(props, context) };
+}
+
+export function renderView(
+  view: AnyView,
+  state: unknown,
+  surroundings: Surroundings<unknown, unknown>,
+): Html {
+  const markup = view.render(state, surroundings);
+  if (markup instanceof Html) return markup;
+  throw new TypeError(
+    `Cannot render the view ${view.name}: render must return html\`…\`, but gave ${show(markup)}`,
+  );
+}
+
+export class Session {
+  /** How many steps wait or run. */
+  pending = 0;
+
+  readonly #view: AnyView;
+  readonly #host: Host;
+  readonly #surroundings: Surroundings<unknown, unknown>;
+  readonly #timers = new Set<ReturnType<typeof setTimeout>>();
+  #current: Checkpoint;
+  #queue: Promise<void> = Promise.resolve();
+  /** Replaced at each mount, which makes the steps of the one before void. */
+  #feeds: AsyncIterator<unknown>[] | undefined;
+  #renderTimer: ReturnType<typeof setTimeout> | undefined;
+  #isStopped = false;
+
+  constructor(view: AnyView, from: Checkpoint, context: unknown, host: Host) {
+    this.#view = view;
+    this.#host = host;
+    this.#surroundings = { props: from.props, context };
+    this.#current = from;
+    this.#enqueue(() => this.#start());
+  }
+
+  /** Resolves when the steps so far are done, and their render is out. */
+  async settled(): Promise<void> {
+    await this.#enqueue(() => this.#renderTimer !== undefined && this.#render());
+  }
+
+  /** Hands the checkpoint to `use` between two steps, when state and cursors agree. */
+  checkpoint(use: (checkpoint: Checkpoint) => void): Promise<void> {
+    return this.#enqueue(() => use(this.#current));
+  }
+
+  get current(): Checkpoint {
+    return this.#current;
+  }
+
+  /** Runs a declared event, and calls `onRun` as it does. */
+  dispatch(event: LiveEvent, onRun?: () => void): Promise<void> {
+    const handler = this.#view.events![event.name];
+    const tools = {
+      ...this.#surroundings,
+      after: (delay: number, update: Update) => this.#after(delay, update),
+    };
+    return this.#enqueue(async () => {
+      if (!this.#feeds) return;
+      try {
+        await this.#apply((state) => handler(state, event, tools));
+      } finally {
+        onRun?.();
+      }
+      this.#render();
+    });
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#stopFeeds();
+  }
+
+  #enqueue(step: () => unknown): Promise<void> {
+    this.pending++;
+    return this.#queue = this.#queue.then(async () => {
+      try {
+        if (!this.#isStopped) await step();
+      } catch (error) {
+        await this.#fail(error);
+      }
+      this.pending--;
+    });
+  }
+
+  async #start(): Promise<void> {
+    const { props, context } = this.#surroundings;
+    const plan = planOf(this.#view, this.#surroundings);
+    if (!this.#current.cursors) this.#current = await mountView(this.#view, props, context, plan);
+    if (this.#isStopped) return;
+    const feeds = this.#feeds = [];
+    plan.sources.forEach((_, i) => this.#follow(plan, i, feeds));
+    for (const { interval, update } of plan.timers) {
+      let isDue = false;
+      this.#timers.add(setInterval(async () => {
+        // A slow step skips ticks, instead of piling them up.
+        if (isDue) return;
+        isDue = true;
+        await this.#feed(feeds, update);
+        isDue = false;
+      }, interval));
+    }
+    this.#render();
+  }
+
+  async #follow(plan: Plan, index: number, feeds: AsyncIterator<unknown>[]): Promise<void> {
+    const { source, update, onGap } = plan.sources[index];
+    const cursors = this.#current.cursors!;
+    try {
+      if (!(source instanceof Source)) {
+        const iterator = feeds[index] = source[Symbol.asyncIterator]();
+        for (let next; this.#feeds === feeds && !(next = await iterator.next()).done;) {
+          const { value } = next;
+          await this.#feed(feeds, (state) => update(state, value));
+        }
+        return;
+      }
+      for await (
+        const { id, value } of feeds[index] = source.subscribe({ after: cursors[index] })
+      ) {
+        await this.#feed(feeds, (state) => update(state, value), () => cursors[index] = id);
+      }
+    } catch (error) {
+      await this.#enqueue(async () => {
+        if (this.#feeds !== feeds) return;
+        if (
+          !(source instanceof Source) || !(error instanceof GapError || error instanceof LagError)
+        ) {
+          // Not at once, since a source that fails as it starts would make that a busy loop.
+          return this.#fail(error, 1000);
+        }
+        if (error instanceof GapError) {
+          if (onGap) await this.#apply(onGap);
+          // The state is known to lack messages. After a restart, it is the best that is left.
+          else if (error.reason === "expired") return this.#remount();
+        }
+        cursors[index] = error.cursor;
+        if (this.#isStopped) return;
+        this.#follow(plan, index, feeds);
+        this.#render();
+      });
+    }
+  }
+
+  /** Applies an update from a signal or a timer. A burst of them is rendered once. */
+  #feed(feeds: unknown, update: Update, onApplied?: () => void): Promise<void> {
+    return this.#enqueue(async () => {
+      if (this.#feeds !== feeds) return;
+      await this.#apply(update);
+      onApplied?.();
+      if (this.#feeds === feeds) this.#renderTimer ??= setTimeout(() => this.settled());
+    });
+  }
+
+  async #apply(update: Update): Promise<void> {
+    const outcome = await update(this.#current.state);
+    if (outcome instanceof RedirectOutcome) this.#host.onRedirect(outcome["~redirect"]);
+    else if (outcome !== undefined) this.#current.state = outcome;
+  }
+
+  #render(): void {
+    clearTimeout(this.#renderTimer);
+    this.#renderTimer = undefined;
+    if (!this.#isStopped) {
+      this.#host.onRender(renderView(this.#view, this.#current.state, this.#surroundings));
+    }
+  }
+
+  #after(delay: number, update: Update): () => void {
+    wholeNumber("start a timer", "the delay", delay, { max: MAX_DELAY });
+    if (this.#timers.size >= MAX_TIMERS) {
+      throw new RangeError(`Cannot start a timer: the view already has ${MAX_TIMERS}`);
+    }
+    const feeds = this.#feeds;
+    return feeds ? this.#later(delay, () => this.#feed(feeds, update)) : () => {};
+  }
+
+  #later(delay: number, run: () => void): () => void {
+    const timer = setTimeout(() => this.#timers.delete(timer) && run(), delay);
+    this.#timers.add(timer);
+    return () => void (this.#timers.delete(timer) && clearTimeout(timer));
+  }
+
+  async #fail(error: unknown, delay = 0): Promise<void> {
+    this.#host.onError(error);
+    if (this.#isStopped) return;
+    const again = () =>
+      this.#remount().catch((error) => this.#fail(error, Math.min(2 * delay + 50, 10_000)));
+    if (delay === 0) return await again();
+    // A view that cannot be mounted is tried less and less often.
+    this.#stopFeeds();
+    this.#later(delay, () => this.#enqueue(again));
+  }
+
+  #remount(): Promise<void> {
+    this.#stopFeeds();
+    this.#current = { props: this.#current.props };
+    return this.#start();
+  }
+
+  #stopFeeds(): void {
+    for (const timer of this.#timers) clearTimeout(timer);
+    this.#timers.clear();
+    clearTimeout(this.#renderTimer);
+    this.#renderTimer = undefined;
+    this.#feeds?.forEach(async (iterator) =>
+      await Promise.resolve(iterator.return?.()).catch(console.error)
+    );
+    this.#feeds = undefined;
+  }
+}

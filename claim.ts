@@ -1,0 +1,134 @@
+/**
+ * Server rendering that the browser claims: the state is in the browser.
+ *
+ * Both sides share one spec. The server calls `renderPage`. Your client entry, bundled with
+ * `deno bundle`, calls `claim`, which takes the page over without changing it.
+ *
+ * @module
+ */
+
+import { listenForEvents } from "./_browser_events.ts";
+import { createMorph } from "./_browser_morph.ts";
+import {
+  InvalidStateError,
+  MismatchError,
+  MissingFingerprintError,
+  MissingRootError,
+  MissingStateError,
+} from "./_claim_errors.ts";
+import { DEFAULTS, type Spec } from "./_claim_page.ts";
+import type { Browser, DomElement } from "./_dom.ts";
+import { fingerprint } from "./_fingerprint.ts";
+import { morpher } from "./_idiomorph.ts";
+import { type EventInput, toEvent } from "./_live_event.ts";
+import { describeIssue } from "./_request_error.ts";
+import { deserialize } from "./_serial.ts";
+import { type Issue, run } from "./decode.ts";
+
+export * from "./_claim_errors.ts";
+export { type PageOptions, renderPage, type Spec } from "./_claim_page.ts";
+export type { EventData, EventInput, LiveEvent } from "./_live_event.ts";
+
+/** A page that has been claimed. */
+export interface Claimed<Model> {
+  /** The model now. */
+  readonly model: Model;
+  /** Fires an event from code, such as when a `fetch` has answered. */
+  send(name: string, event?: EventInput): void;
+  /** Stops listening, and leaves the page as it is. */
+  stop(): void;
+}
+
+/** Options for {@linkcode claim}. */
+export interface ClaimOptions {
+  /** Throws a `MismatchError` if the renders differ, instead of warning and rendering again. */
+  strict?: boolean;
+}
+
+/**
+ * Makes the server's page interactive, without changing the DOM or what the user has typed. It
+ * throws a `ClaimError` if it cannot.
+ *
+ * @example
+ * ```ts
+ * import { claim, type Spec } from "@aldis/aldis/claim";
+ *
+ * function startInBrowser(counter: Spec<number>) {
+ *   const page = claim(counter, { strict: true });
+ *   page.send("add");
+ * }
+ * ```
+ */
+export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): Claimed<Model> {
+  const browser = globalThis as unknown as Browser;
+  const { root: selector = DEFAULTS.root, stateId = DEFAULTS.stateId } = spec;
+  const root = browser.document?.querySelector(selector);
+  if (!root) throw new MissingRootError(`no element matches ${selector}`);
+  const script = browser.document.getElementById(stateId);
+  if (!script) throw new MissingStateError(`no element has the id ${stateId}`);
+  const served = root.getAttribute("live-fingerprint");
+  if (!served) throw new MissingFingerprintError(`${selector} has no live-fingerprint`);
+
+  let model = readModel(spec, script.textContent);
+  let shown = spec.view(model).toString();
+  const mismatch = fingerprint(shown) !== served &&
+    new MismatchError(firstDifference(browser, root, shown));
+  if (mismatch && strict) throw mismatch;
+
+  const abort = new AbortController();
+  const morph = createMorph(browser, morpher, root, abort.signal);
+  if (mismatch) {
+    console.warn(`${mismatch.message}. It is rendered again.`);
+    morph(shown);
+  }
+
+  let isRendering = false;
+  function send(name: string, input: EventInput = {}): void {
+    if (abort.signal.aborted) return;
+    // Removing a focused field fires events in the middle of a morph.
+    if (isRendering) return queueMicrotask(() => send(name, input));
+    const next = spec.update(model, toEvent(name, input));
+    const markup = spec.view(next).toString();
+    model = next;
+    if (markup === shown) return;
+    isRendering = true;
+    try {
+      morph(shown = markup);
+    } finally {
+      isRendering = false;
+    }
+  }
+  listenForEvents(browser, root, send, abort.signal);
+  return {
+    get model() {
+      return model;
+    },
+    send,
+    stop: () => abort.abort(),
+  };
+}
+
+function readModel<Model>(spec: Spec<Model>, text: string): Model {
+  const invalid = (issues: Issue[]) =>
+    new InvalidStateError(`its state does not decode. ${describeIssue(issues[0])}`, issues);
+  let state: unknown;
+  try {
+    state = deserialize(text);
+  } catch {
+    throw invalid([{ path: [], message: "It is not valid JSON" }]);
+  }
+  const result = run(spec.model, state);
+  if (result.ok) return result.value;
+  throw invalid(result.issues);
+}
+
+function firstDifference(browser: Browser, root: DomElement, markup: string): string {
+  // Through the parser, so that only real differences show.
+  const template = browser.document.createElement("template");
+  template.innerHTML = markup;
+  const [server, client] = [root.innerHTML, template.innerHTML];
+  let at = 0;
+  while (at < server.length && server[at] === client[at]) at++;
+  const near = (text: string) => JSON.stringify(text.slice(Math.max(0, at - 30), at + 30));
+  return `at character ${at}, the server rendered ${near(server)} but the browser ${near(client)}`;
+}

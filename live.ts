@@ -1,0 +1,187 @@
+/**
+ * Live views: parts of a page whose state is on the server.
+ *
+ * A view renders fully in the first response, then joins over one WebSocket that the page's views
+ * share. Events go up, and only changed values come down. The state also travels in a sealed token,
+ * so the view goes on when its socket reaches another instance.
+ *
+ * @example
+ * ```ts
+ * import { html, respond, Router } from "@aldis/aldis";
+ * import { defineView, Live } from "@aldis/aldis/live";
+ *
+ * const counter = defineView({
+ *   name: "counter",
+ *   mount: (props: { start: number }) => ({ count: props.start }),
+ *   events: { add: (state) => ({ count: state.count + 1 }) },
+ *   render: (state) => html`<button live-click="add">${state.count}</button>`,
+ * });
+ *
+ * const live = new Live({ views: [counter], secret: crypto.randomUUID() });
+ * const app = new Router().mount(live.path, live.router).get("/", async () =>
+ *   respond.html(html`${await live.embed(counter, { start: 0 })}${live.script()}`));
+ * ```
+ *
+ * @module
+ */
+
+import type { Awaitable } from "./_awaitable.ts";
+import { MAX_DELAY, messageOf, show, wholeNumber } from "./_check.ts";
+import { reporter } from "./_deadline.ts";
+import { Checkpoints } from "./_live_checkpoint.ts";
+import { SCRIPT_VERSION, scriptResponse } from "./_live_script.ts";
+import { mountView, renderView } from "./_live_session.ts";
+import { type LiveLimits, LiveSocket, type Setup } from "./_live_socket.ts";
+import { Sealer } from "./_live_token.ts";
+import type { AnyView, View } from "./_live_view.ts";
+import { isForeign, type Origins, originTest } from "./_origin.ts";
+import { Connections } from "./_shutdown.ts";
+import { attributes, type Html, html, raw } from "./html.ts";
+import { HttpError, Router } from "./router.ts";
+
+export type { EventData, EventInput, LiveEvent } from "./_live_event.ts";
+export type { LiveLimits } from "./_live_socket.ts";
+export { type TestedView, testView } from "./_live_testing.ts";
+export {
+  defineView,
+  type EventTools,
+  type On,
+  type Outcome,
+  type Redirect,
+  redirect,
+  type Surroundings,
+  type View,
+} from "./_live_view.ts";
+
+/** Options for {@linkcode Live}. */
+export interface LiveOptions<Context> {
+  /** The views that pages may embed. */
+  views: readonly { name: string; mount: (props: never, context: Context) => unknown }[];
+  /** Seals the tokens: 32 random characters or more, the same on every instance. Of several, the first seals and all open. */
+  secret: string | readonly string[];
+  /** Where `router` is mounted. Default: `/live`. */
+  path?: string;
+  /** Sees the request on each connect, and gives the views their context. `false`, `null` or nothing refuses it. */
+  authorize?: (request: Request) => Awaitable<Context | false | null | undefined>;
+  /** Other origins whose pages may connect. */
+  origin?: Origins;
+  /** Milliseconds for which a page that is cut off can come back. Default: 24 hours. */
+  ttl?: number;
+  /** Replaces some of the default limits. */
+  limits?: Partial<LiveLimits>;
+  /** Hears of what views throw. By default it is logged. */
+  onError?: (error: Error) => unknown;
+}
+
+/** Options for {@linkcode Live.embed}. */
+export interface EmbedOptions<Context> {
+  /** The context for the first render, like the one that `authorize` gives. */
+  context?: Context;
+  /** The element that holds the view. Default: `div`. */
+  tag?: string;
+}
+
+const LIMITS: LiveLimits = {
+  messageSize: 1024 * 1024,
+  eventRate: 100,
+  views: 100,
+  backlog: 4 * 1024 * 1024,
+};
+const SET_UP = "set up live views";
+
+/**
+ * Embeds views in pages, and serves their socket and their script.
+ *
+ * @example
+ * ```ts
+ * import { Router } from "@aldis/aldis";
+ * import { Live } from "@aldis/aldis/live";
+ *
+ * const live = new Live({ views: [], secret: crypto.randomUUID(), path: "/views" });
+ * const app = new Router().mount(live.path, live.router);
+ * ```
+ */
+export class Live<Context = undefined> {
+  /** Where to mount `router`. */
+  readonly path: string;
+  /** Serves the socket and the browser script. */
+  readonly router: Router;
+
+  readonly #setup: Setup;
+
+  /** Checks the options. Nothing runs until a page connects. */
+  constructor(options: LiveOptions<Context>) {
+    const { path = "/live", ttl = 86_400_000, authorize, origin = [] } = options;
+    const views = new Map<string, AnyView>();
+    for (const view of options.views) {
+      if (views.has(view.name)) throw new TypeError(`Cannot ${SET_UP}: two are named ${view.name}`);
+      views.set(view.name, view as AnyView);
+    }
+    const limits = { ...LIMITS, ...options.limits };
+    for (const [name, value] of Object.entries(limits)) {
+      wholeNumber(SET_UP, `limits.${name}`, value, { min: 1 });
+    }
+    const sealer = new Sealer(
+      options.secret,
+      wholeNumber(SET_UP, "ttl", ttl, { min: 1, max: 2 * MAX_DELAY }),
+    );
+    const report = reporter(options.onError);
+    this.#setup = {
+      views,
+      limits,
+      checkpoints: new Checkpoints(sealer, limits.messageSize),
+      report: (cause, view) =>
+        report(new Error(`The view ${view} failed: ${messageOf(cause)}`, { cause })),
+    };
+
+    const isTrusted = originTest(origin, SET_UP);
+    this.path = `/${path.split("/").filter(Boolean).join("/")}`;
+    this.router = new Router().get("/client.js", scriptResponse).get("/socket", async (request) => {
+      if (isForeign(request, isTrusted)) throw new HttpError(403, "The page is of another origin");
+      const context = await authorize?.(request);
+      if (authorize && (context ?? false) === false) throw new HttpError(403);
+      const { socket, response } = upgrade(request);
+      new LiveSocket(socket, this.#setup, context, Connections.of(request));
+      return response;
+    });
+  }
+
+  /** Mounts a view and renders it in full, in an element that the page's script then joins. */
+  async embed<Props, State>(
+    view: View<Props, State, Context>,
+    ...[props, { context, tag = "div" } = {}]: void extends Props
+      ? [props?: NoInfer<Props>, options?: EmbedOptions<Context>]
+      : [props: NoInfer<Props>, options?: EmbedOptions<Context>]
+  ): Promise<Html> {
+    const { views, checkpoints } = this.#setup;
+    const known = views.get(view.name);
+    if (!known || known !== view) {
+      throw new TypeError(`Cannot embed the view ${view.name}: it is not among this Live's views`);
+    }
+    if (!/^[a-z][a-z\d-]*$/.test(tag) || /^(script|style)$/.test(tag)) {
+      throw new TypeError(`Cannot embed the view ${view.name}: ${show(tag)} cannot hold it`);
+    }
+    const checkpoint = await mountView(known, props, context);
+    const content = renderView(known, checkpoint.state, { props, context });
+    const token = await checkpoints.seal(known, checkpoints.write(known, checkpoint));
+    return html`${
+      raw(`<${tag} ${attributes({ "live-view": view.name, "live-token": token })}>`)
+    }${content}${raw(`</${tag}>`)}`;
+  }
+
+  /** The tag that loads the browser script. A page needs it once, anywhere. */
+  script({ nonce }: { nonce?: string } = {}): Html {
+    const src = `${this.path === "/" ? "" : this.path}/client.js?v=${SCRIPT_VERSION}`;
+    return raw(`<script ${attributes({ defer: true, src, nonce })}></script>`);
+  }
+}
+
+function upgrade(request: Request): Deno.WebSocketUpgrade {
+  try {
+    return Deno.upgradeWebSocket(request);
+  } catch {
+    throw new HttpError(426, "This address takes a WebSocket", {
+      headers: { upgrade: "websocket" },
+    });
+  }
+}
