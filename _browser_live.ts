@@ -12,7 +12,8 @@ export type FromBrowser =
   | [kind: "leave", id: number];
 
 export type FromServer =
-  | [kind: "patch", id: number, patch: Patch, templates?: Templates]
+  /** The render holds the events up to `serial`. */
+  | [kind: "patch", id: number, patch: Patch, serial: number, templates?: Templates]
   /** The token holds the events up to `serial`. After the last one, later events were not run. */
   | [kind: "checkpoint", id: number, token: string, serial: number, isLast: boolean]
   | [kind: "redirect", id: number, url: string]
@@ -38,6 +39,8 @@ interface Joined {
   readonly told: Map<DomElement, number>;
   token: string;
   tree: Tree;
+  /** The serial of the last event that the render holds. */
+  heard: number;
   hasConnected: boolean;
   /** Events that wait for a connection, and sent ones that no checkpoint holds yet. */
   unsent: EventMessage[];
@@ -56,6 +59,7 @@ export function startLive(browser: Browser, parts: Parts): void {
   let templates: Templates = {};
   let retry: ReturnType<typeof setTimeout> | undefined;
   let failures = 0;
+  let openedAt = Infinity;
   let counter = 0;
 
   const statusOf = (view: Joined) => view.root.getAttribute("live-status");
@@ -81,11 +85,18 @@ export function startLive(browser: Browser, parts: Parts): void {
       abort,
       token: root.getAttribute("live-token")!,
       tree: "",
+      heard: 0,
       hasConnected: false,
       unsent: [],
       unsaved: [],
       told: new Map(),
-      morph: parts.createMorph(browser, parts.morpher, root, abort.signal),
+      morph: parts.createMorph(
+        browser,
+        parts.morpher,
+        root,
+        abort.signal,
+        (field) => view.told.has(field) ? view.told.get(field)! <= view.heard : undefined,
+      ),
       retell: parts.listenForEvents(browser, root, (name, data, field) => {
         const serial = ++counter;
         if (field) view.told.set(field, serial);
@@ -102,6 +113,13 @@ export function startLive(browser: Browser, parts: Parts): void {
           ? field.value !== field.defaultValue
           : isToggle && field.checked !== field.defaultChecked
       ) view.told.set(field, 0);
+    }
+    for (const select of root.querySelectorAll("select")) {
+      const options = [...select.options!];
+      const isChosen = (option: DomElement, i: number) =>
+        option.selected && !option.defaultSelected &&
+        (i > 0 || options.some((o) => o.defaultSelected));
+      if (options.some(isChosen)) view.told.set(select, 0);
     }
     setStatus(view, "connecting");
     join(view);
@@ -123,7 +141,6 @@ export function startLive(browser: Browser, parts: Parts): void {
   /** Sends what happened while the view was away, and the fields that its checkpoint lacks. */
   function catchUp(view: Joined): void {
     view.hasConnected = true;
-    failures = 0;
     setStatus(view, "connected");
     const waiting = view.unsent.splice(0);
     view.unsaved = [];
@@ -134,17 +151,20 @@ export function startLive(browser: Browser, parts: Parts): void {
     for (const [, id, , name, data] of waiting) {
       sendEvent(view, ["event", id, ++counter, name, data]);
     }
-    for (const field of view.told.keys()) view.told.set(field, counter);
+    for (const [field, serial] of view.told) {
+      if (serial > 0) view.told.set(field, counter);
+      else view.told.delete(field);
+    }
   }
 
   function receive(message: FromServer): void {
-    if (message[0] === "patch") Object.assign(templates, message[3]);
+    if (message[0] === "patch") Object.assign(templates, message[4]);
     const view = views.get(message[1]);
     if (!view) return;
     if (message[0] === "patch") {
       view.tree = parts.applyPatch(view.tree, message[2]);
-      const isJoining = statusOf(view) !== "connected";
-      if (isJoining) catchUp(view);
+      view.heard = message[3];
+      if (statusOf(view) !== "connected") catchUp(view);
       view.morph(parts.toMarkup(view.tree, templates));
     } else if (message[0] === "checkpoint") {
       const [, , token, serial, isLast] = message;
@@ -170,9 +190,16 @@ export function startLive(browser: Browser, parts: Parts): void {
     if (socket || views.size === 0) return;
     templates = {};
     socket = new WebSocket(address);
-    socket.onopen = () => views.forEach(join);
+    socket.onopen = () => {
+      openedAt = Date.now();
+      views.forEach(join);
+    };
     socket.onmessage = ({ data }) => receive(JSON.parse(data));
-    socket.onclose = drop;
+    socket.onclose = ({ code }) => {
+      // Sending a field again that was too large would close the next socket too.
+      if (code === 1009) views.forEach((view) => view.told.clear());
+      drop();
+    };
   }
 
   function drop(): void {
@@ -181,6 +208,8 @@ export function startLive(browser: Browser, parts: Parts): void {
     socket.close();
     socket = undefined;
     for (const view of views.values()) setStatus(view, "disconnected");
+    if (Date.now() - openedAt > 3000) failures = 0;
+    openedAt = Infinity;
     retry = setTimeout(
       connect,
       Math.min(250 * 2 ** failures++, 10_000) * (0.5 + Math.random() / 2),

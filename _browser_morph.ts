@@ -11,10 +11,19 @@ export function createMorph(
   morpher: Morpher,
   root: DomElement,
   signal: AbortSignal,
+  /** Whether the render has taken in the latest that the field said, if it has said anything. */
+  isHeard: (field: DomElement) => boolean | undefined = () => undefined,
 ): (markup: string) => void {
   const { activeElement } = browser.document;
   let editing = activeElement?.value === activeElement?.defaultValue ? null : activeElement;
-  root.addEventListener("input", ({ target }) => editing = target, { signal });
+  /** A field whose own text the render has changed, which shows once the user leaves it. */
+  let corrected: DomElement | null = null;
+  root.addEventListener("input", ({ target }) => [editing, corrected] = [target, null], { signal });
+  root.addEventListener("focusout", ({ target }) =>
+    // After any last event of the field has been sent.
+    setTimeout(() => {
+      if (target === corrected && isHeard(target) !== false) target.value = target.defaultValue;
+    }), { signal });
   // After these, the text is no draft any more, and the answer may clear it.
   for (const type of ["focusout", "submit"]) {
     root.addEventListener(type, () => editing = null, { signal });
@@ -46,7 +55,10 @@ export function createMorph(
     if (old.localName === "input" || old.localName === "textarea") {
       const value = next.getAttribute("value");
       const changed = old.defaultValue !== next.defaultValue;
-      if (changed && old !== editing && old.type !== "file") old.value = next.defaultValue;
+      if (changed && old.type !== "file" && isHeard(old) !== false) {
+        if (old !== editing) old.value = next.defaultValue;
+        else if (isHeard(old)) corrected = old;
+      }
       if (value === null) old.removeAttribute("value");
       else if (value !== old.getAttribute("value")) old.setAttribute("value", value);
       if (old.defaultChecked !== next.defaultChecked) {
@@ -81,10 +93,34 @@ export function createMorph(
       `${element.localName} ${name}`,
     );
 
+  /** Gives fields without an id one for the morph, so that each keeps its element and its text. */
+  function lendIds(parent: DomElement): void {
+    const counts = new Map<string, number>();
+    for (const field of parent.querySelectorAll(":is(input, textarea, select):not([id])")) {
+      const owner = field.closest("[id], [live-view], [live-ignore]");
+      const isInside = owner !== null && owner !== parent && parent.contains(owner);
+      if (isInside && owner.matches("[live-view], [live-ignore]")) continue;
+      const marks = ["name", "type", "live-input", "live-change"].map((name) =>
+        field.getAttribute(name)
+      );
+      const choice = /checkbox|radio/.test(field.type!) && field.getAttribute("value");
+      const key = encodeURIComponent(
+        JSON.stringify([isInside && owner.getAttribute("id"), field.localName, marks, choice]),
+      );
+      counts.set(key, (counts.get(key) ?? 0) + 1);
+      field.setAttribute("id", `aldis-lent-${key}-${counts.get(key)}`);
+    }
+  }
+
   noteOpen();
   return (markup) => {
     const callbacks = { beforeNodeMorphed, afterNodeMorphed, beforeAttributeUpdated };
-    morpher.morph(root, markup, { morphStyle: "innerHTML", callbacks });
+    const template = browser.document.createElement("template");
+    template.innerHTML = markup;
+    lendIds(root);
+    lendIds(template.content!);
+    morpher.morph(root, [...template.content!.childNodes], { morphStyle: "innerHTML", callbacks });
+    for (const field of root.querySelectorAll("[id^=aldis-lent-]")) field.removeAttribute("id");
     noteOpen();
     browser.htmx?.process(root);
   };

@@ -15,9 +15,9 @@ export interface DomElement {
   readonly isConnected: boolean;
   readonly attributes: Iterable<{ name: string; value: string }>;
   readonly textContent: string;
-  readonly parentElement: DomElement | null;
   innerHTML: string;
-  readonly content?: unknown;
+  readonly content?: DomElement;
+  readonly childNodes: Iterable<unknown>;
   readonly src?: string;
   readonly type?: string;
   value?: string;
@@ -66,5 +66,5 @@ export interface Browser {
 }
 
 export interface Morpher {
-  morph(root: DomElement, markup: string, options: object): unknown;
+  morph(root: DomElement, content: unknown[], options: object): unknown;
 }

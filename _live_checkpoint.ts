@@ -42,8 +42,16 @@ export class Checkpoints {
     return this.#sealer.seal(purposeOf(view), text);
   }
 
-  async open(view: AnyView, token: string): Promise<Checkpoint | undefined> {
-    const text = await this.#sealer.open(purposeOf(view), token);
-    return text === undefined ? undefined : deserialize(text) as Checkpoint;
+  /** A token that `isAgeing` might not last until a socket's first renewal. */
+  async open(
+    view: AnyView,
+    token: string,
+  ): Promise<{ checkpoint: Checkpoint; isAgeing: boolean } | undefined> {
+    const opened = await this.#sealer.open(purposeOf(view), token);
+    return opened &&
+      {
+        checkpoint: deserialize(opened.text) as Checkpoint,
+        isAgeing: opened.timeLeft < 0.75 * this.ttl,
+      };
   }
 }

@@ -19,6 +19,9 @@ export interface Line {
   report(error: unknown, view: string): void;
 }
 
+/** After events and messages that changed nothing, so that a reconnect does not bring them again. */
+const QUIET_DELAY = 5000;
+
 /** Checkpoints take about 10 kB a second at most, so a large state is saved less often. */
 const delayFor = (size: number) => Math.min(Math.max(size / 10, 200), 5000);
 
@@ -29,10 +32,13 @@ export class Member implements Host {
   readonly #id: number;
   readonly #line: Line;
   #shown: Html | undefined;
-  /** The serial of the last event that has run. */
+  /** The serial of the last event that has begun. */
   #serial = 0;
   #saved: { print: string; size: number } | undefined;
+  /** The serial and the cursors of the last checkpoint. */
+  #progress: string;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #quietTimer: ReturnType<typeof setTimeout> | undefined;
   #sealing: Promise<void> | undefined;
   #hasLeft = false;
 
@@ -41,6 +47,7 @@ export class Member implements Host {
     this.view = view;
     this.#line = line;
     if (from.cursors) this.#saved = this.#summarize(from);
+    this.#progress = `0 ${from.cursors}`;
     this.session = new Session(view, from, line.context, this);
   }
 
@@ -54,9 +61,8 @@ export class Member implements Host {
     this.#shown = markup;
     if (patch !== undefined) {
       const templates = differ.takeTemplates();
-      this.#line.send(
-        templates ? ["patch", this.#id, patch, templates] : ["patch", this.#id, patch],
-      );
+      const head = ["patch", this.#id, patch, this.#serial] as const;
+      this.#line.send(templates ? [...head, templates] : [...head]);
     }
     this.#timer ??= setTimeout(() => this.save("if changed"), delayFor(this.#saved?.size ?? 0));
   }
@@ -69,28 +75,48 @@ export class Member implements Host {
     this.#line.report(error, this.view.name);
   }
 
-  /** Sends a checkpoint once the steps so far are done. After the last, the view stops. */
+  /** Sends a checkpoint once the running step is done. After the last, the view stops. */
   async save(when: "if changed" | "always" | "last"): Promise<void> {
-    await this.session.checkpoint((checkpoint) => {
-      clearTimeout(this.#timer);
-      this.#timer = undefined;
-      if (when === "last") this.leave();
-      try {
-        const before = this.#saved?.print;
-        this.#saved = this.#summarize(checkpoint);
-        if (when === "if changed" && this.#saved.print === before) return;
-        this.#send(this.#line.checkpoints.write(this.view, checkpoint), when === "last");
-      } catch (error) {
-        // The view still works, so it is not mounted again.
-        this.onError(error);
-      }
-    });
+    await new Promise<void>((resolve) =>
+      this.session.betweenSteps(() => resolve(this.#saveNow(when)))
+    );
     await this.#sealing;
+  }
+
+  /** Hands over the state as it is, without waiting for a step that overstays. */
+  async abandon(): Promise<void> {
+    this.#saveNow("last");
+    await this.#sealing;
+  }
+
+  #saveNow(when: "if changed" | "always" | "last"): void {
+    if (this.#hasLeft) return;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    if (when === "last") this.leave();
+    try {
+      const checkpoint = this.session.current;
+      const [before, progress] = [this.#saved?.print, `${this.#serial} ${checkpoint.cursors}`];
+      this.#saved = this.#summarize(checkpoint);
+      if (when === "if changed" && this.#saved.print === before) {
+        if (progress !== this.#progress) {
+          this.#quietTimer ??= setTimeout(() => this.save("always"), QUIET_DELAY);
+        }
+        return;
+      }
+      clearTimeout(this.#quietTimer);
+      [this.#quietTimer, this.#progress] = [undefined, progress];
+      this.#send(this.#line.checkpoints.write(this.view, checkpoint), when === "last");
+    } catch (error) {
+      // The view still works, so it is not mounted again.
+      this.onError(error);
+    }
   }
 
   leave(): void {
     this.#hasLeft = true;
     clearTimeout(this.#timer);
+    clearTimeout(this.#quietTimer);
     this.session.stop();
   }
 

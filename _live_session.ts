@@ -86,7 +86,11 @@ export class Session {
   /** Replaced at each mount, which makes the steps of the one before void. */
   #feeds: AsyncIterator<unknown>[] | undefined;
   #renderTimer: ReturnType<typeof setTimeout> | undefined;
+  /** Set while a step runs. */
+  #afterStep: (() => void)[] | undefined;
   #isStopped = false;
+  #failedAt = 0;
+  #backoff = 0;
 
   constructor(view: AnyView, from: Checkpoint, context: unknown, host: Host) {
     this.#view = view;
@@ -101,16 +105,17 @@ export class Session {
     await this.#enqueue(() => this.#renderTimer !== undefined && this.#render());
   }
 
-  /** Hands the checkpoint to `use` between two steps, when state and cursors agree. */
-  checkpoint(use: (checkpoint: Checkpoint) => void): Promise<void> {
-    return this.#enqueue(() => use(this.#current));
+  /** Calls `use` when state and cursors agree: now, or after the running step and before the rest. */
+  betweenSteps(use: () => void): void {
+    if (this.#afterStep) this.#afterStep.push(use);
+    else use();
   }
 
   get current(): Checkpoint {
     return this.#current;
   }
 
-  /** Runs a declared event, and calls `onRun` as it does. */
+  /** Runs a declared event, and calls `onRun` as it begins. */
   dispatch(event: LiveEvent, onRun?: () => void): Promise<void> {
     const handler = this.#view.events![event.name];
     const tools = {
@@ -119,12 +124,15 @@ export class Session {
     };
     return this.#enqueue(async () => {
       if (!this.#feeds) return;
+      onRun?.();
       try {
         await this.#apply((state) => handler(state, event, tools));
-      } finally {
-        onRun?.();
+        this.#render();
+      } catch (error) {
+        // An event cannot loop by itself, and those behind it should still run.
+        this.#failedAt = 0;
+        throw error;
       }
-      this.#render();
     });
   }
 
@@ -136,12 +144,15 @@ export class Session {
   #enqueue(step: () => unknown): Promise<void> {
     this.pending++;
     return this.#queue = this.#queue.then(async () => {
+      const afterStep = this.#afterStep = [] as (() => void)[];
       try {
         if (!this.#isStopped) await step();
       } catch (error) {
         await this.#fail(error);
       }
       this.pending--;
+      this.#afterStep = undefined;
+      for (const use of afterStep) use();
     });
   }
 
@@ -188,8 +199,7 @@ export class Session {
         if (
           !(source instanceof Source) || !(error instanceof GapError || error instanceof LagError)
         ) {
-          // Not at once, since a source that fails as it starts would make that a busy loop.
-          return this.#fail(error, 1000);
+          throw error;
         }
         if (error instanceof GapError) {
           if (onGap) await this.#apply(onGap);
@@ -243,15 +253,16 @@ export class Session {
     return () => void (this.#timers.delete(timer) && clearTimeout(timer));
   }
 
-  async #fail(error: unknown, delay = 0): Promise<void> {
+  async #fail(error: unknown): Promise<void> {
     this.#host.onError(error);
     if (this.#isStopped) return;
-    const again = () =>
-      this.#remount().catch((error) => this.#fail(error, Math.min(2 * delay + 50, 10_000)));
-    if (delay === 0) return await again();
-    // A view that cannot be mounted is tried less and less often.
+    // A view that keeps failing is mounted less and less often.
+    const isAgain = Date.now() - this.#failedAt < 15_000;
+    this.#backoff = isAgain ? Math.min(2 * this.#backoff + 50, 10_000) : 0;
+    this.#failedAt = Date.now();
+    if (!isAgain) return await this.#remount().catch((error) => this.#fail(error));
     this.#stopFeeds();
-    this.#later(delay, () => this.#enqueue(again));
+    this.#later(this.#backoff, () => this.#enqueue(() => this.#remount()));
   }
 
   #remount(): Promise<void> {

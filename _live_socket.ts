@@ -111,6 +111,7 @@ export class LiveSocket implements Line, LongLived {
     this.#isEnding = true;
     const closed = new Promise((resolve) => this.#socket.addEventListener("close", resolve));
     await within(HANDOVER_TIME, Promise.all(this.#joined().map((member) => member.save("last"))));
+    await Promise.all(this.#joined().map((member) => member.abandon()));
     if (this.#socket.readyState === WebSocket.CLOSED) return;
     this.#close(RESTART, "The server is stopping");
     await within(HANDOVER_TIME, closed);
@@ -150,11 +151,15 @@ export class LiveSocket implements Line, LongLived {
     const place = Symbol();
     this.#members.set(id, place);
     const view = this.#setup.views.get(name);
-    const checkpoint = view && await this.checkpoints.open(view, token);
+    const opened = view && await this.checkpoints.open(view, token);
     if (this.#members.get(id) !== place || this.#isEnding) return;
-    if (checkpoint) return void this.#members.set(id, new Member(id, view, checkpoint, this));
-    this.#members.delete(id);
-    this.send(["unusable", id]);
+    if (!opened) {
+      this.#members.delete(id);
+      return this.send(["unusable", id]);
+    }
+    const member = new Member(id, view, opened.checkpoint, this);
+    this.#members.set(id, member);
+    if (opened.isAgeing) member.save("always");
   }
 
   #leave(id: number): void {

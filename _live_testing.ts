@@ -44,8 +44,9 @@ export interface TestedView<State> extends Disposable {
  */
 export async function testView<Props, State, Context>(
   view: View<Props, State, Context>,
-  props: NoInfer<Props>,
-  { context }: { context?: NoInfer<Context> } = {},
+  ...[props, { context } = {}]: void extends Props
+    ? [props?: NoInfer<Props>, options?: { context?: NoInfer<Context> }]
+    : [props: NoInfer<Props>, options?: { context?: NoInfer<Context> }]
 ): Promise<TestedView<State>> {
   const keep = (value: unknown) =>
     deserialize(serialize(value, `keep the props and state of the view ${view.name}`));

@@ -62,7 +62,10 @@ export class Sealer {
   }
 
   /** The text, unless the token is damaged, forged, expired or for another purpose. */
-  async open(purpose: string, token: string): Promise<string | undefined> {
+  async open(
+    purpose: string,
+    token: string,
+  ): Promise<{ text: string; timeLeft: number } | undefined> {
     if (!token.startsWith(VERSION)) return undefined;
     for (const key of await this.#allKeys()) {
       try {
@@ -76,7 +79,8 @@ export class Sealer {
           await crypto.subtle.decrypt(recipe, key, bytes.subarray(NONCE_BYTES)),
         );
         const space = plain.indexOf(" ");
-        return Number(plain.slice(0, space)) > Date.now() ? plain.slice(space + 1) : undefined;
+        const timeLeft = Number(plain.slice(0, space)) - Date.now();
+        return timeLeft > 0 ? { text: plain.slice(space + 1), timeLeft } : undefined;
       } catch {
         // An older secret may open it.
       }

@@ -53,13 +53,11 @@ export interface View<Props, State, Context = unknown> {
   /** Makes the first state. */
   mount: (props: Props, context: Context) => Awaitable<State>;
   /** The events that the page may send. They run one at a time. */
-  events?: Record<
-    string,
-    (
-      state: NoInfer<State>,
-      event: LiveEvent,
-      tools: NoInfer<EventTools<Props, State, Context>>,
-    ) => Outcome<NoInfer<State>>
+  events?: NoInfer<
+    Record<
+      string,
+      (state: State, event: LiveEvent, tools: EventTools<Props, State, Context>) => Outcome<State>
+    >
   >;
   /** Declares the signals and timers that feed it. It runs more than once, so it only declares. */
   follow?: (on: On<NoInfer<State>>, surroundings: NoInfer<Surroundings<Props, Context>>) => void;

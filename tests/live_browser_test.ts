@@ -19,8 +19,10 @@ const status = (page, wanted) =>
 browserTest("a live view in the browser", async (open, t) => {
   const changes = new Signal();
   let render, events, loads;
-  const record = (state, { name, value, checked, key, fields, values }) => {
+  const holds = [];
+  const record = async (state, { name, value, checked, key, fields, values }) => {
     events.push({ name, value, checked, key, fields: `${fields}`, values });
+    await holds.shift();
     return { ...state, last: value };
   };
   const view = defineView({
@@ -149,6 +151,60 @@ browserTest("a live view in the browser", async (open, t) => {
     },
   );
 
+  await t.step("fields without ids keep their text when something appears above them", async () => {
+    await load(({ n }) =>
+      h`${n > 0 && h`<div>Problem</div>`}${
+        ["a", "b"].map((name) => h`<div><input name=${name}></div>`)
+      }<div><input></div>`
+    );
+    for (const i of [2, 0, 1]) await page.locator("input").nth(i).fill(`text ${i}`);
+    await patch();
+    const fields = await page.locator("input").evaluateAll((all) =>
+      all.map((f) => [f.value, f.id, f === document.activeElement])
+    );
+    assertEquals(fields, [["text 0", "", false], ["text 1", "", true], ["text 2", "", false]]);
+  });
+
+  await t.step(
+    "a late echo leaves newer text alone, and a correction shows on leaving",
+    async () => {
+      await load(({ last = "" }) =>
+        h`<input id="a" live-input="a" live-debounce="0" value=${last.toUpperCase()}><input id="b">`
+      );
+      const gates = [Promise.withResolvers(), Promise.withResolvers()];
+      holds.push(...gates.map(({ promise }) => promise));
+      await page.fill("#a", "hel");
+      await becomes(told("value"), ["hel"]);
+      await page.fill("#a", "hello");
+      await page.focus("#b");
+      gates[0].resolve();
+      await becomes(() => page.getAttribute("#a", "value"), "HEL");
+      assertEquals(await page.inputValue("#a"), "hello");
+      gates[1].resolve();
+      await becomes(() => page.inputValue("#a"), "HELLO");
+
+      await page.fill("#a", "bye");
+      await becomes(() => page.getAttribute("#a", "value"), "BYE");
+      assertEquals(await page.inputValue("#a"), "bye");
+      await page.focus("#b");
+      await becomes(() => page.inputValue("#a"), "BYE");
+    },
+  );
+
+  await t.step("a field that is too large is not sent again and again", async () => {
+    await load(() =>
+      h`<textarea live-input="a" live-debounce="0"></textarea><button live-click="b">Go</button>`
+    );
+    await page.locator("textarea").evaluate((field) => {
+      field.hidden = true;
+      field.value = "x".repeat(1_100_000);
+      field.dispatchEvent(new Event("input", { bubbles: true }));
+    });
+    await status(page, "disconnected");
+    await page.click("button");
+    await becomes(told("name"), ["b"]);
+  });
+
   await t.step("a keyed row keeps its element when the list changes", async () => {
     await load(({ ids = [1, 2, 3] }) => h`${ids.map((id) => h`<p id="r${id}"><input></p>`)}`);
     await page.fill("#r2 input", "stays");
@@ -197,11 +253,15 @@ browserTest("a live view in the browser", async (open, t) => {
   await t.step("what was typed before the script came reaches the server", async () => {
     const { promise: typed, resolve } = Promise.withResolvers();
     await page.route("**/client.js*", (route) => typed.then(() => route.continue()));
-    [render, events] = [() => h`<input live-input="a">`, []];
+    [render, events] = [
+      () => h`<input live-input="a"><select live-change="b"><option>x<option>y</select>`,
+      [],
+    ];
     await page.goto(network.origin, { waitUntil: "commit" });
     await page.fill("input", "early");
+    await page.selectOption("select", "y");
     resolve();
-    await becomes(told("value"), ["early"]);
+    await becomes(told("value"), ["early", "y"]);
     await page.unrouteAll();
   });
 

@@ -362,3 +362,46 @@ Deno.test("testView runs a view without a browser", async () => {
   await assertRejects(() => view.send("none"), TypeError, "not declared");
   await assertRejects(() => view.send("fail"), Error, "on purpose");
 });
+
+Deno.test("a handover does not wait for the queue, and says which events did not run", async () => {
+  const { promise: gate, resolve } = Promise.withResolvers();
+  const events = { ...counterOn().events, stuck: () => gate };
+  const old = serveView(counterOn(undefined, { events }));
+  const page = await openPage(old.origin);
+  const view = await old.join(page);
+  for (const event of ["add", "stuck", "add"]) view.send(event);
+  await view.shows("1");
+  await old.shutdown();
+  await page.closed;
+  resolve();
+  assertEquals(view.frames("checkpoint").at(-1).rest.slice(1), [3, true]);
+  await using next = serveView(counterOn());
+  await using again = await openPage(next.origin);
+  await (await again.join("counter", view.token())).shows("1");
+});
+
+Deno.test("a view whose own mount makes it fail leaves the process time to breathe", async () => {
+  const signal = new Signal();
+  const mount = () => signal.send(1).then(() => ({ count: 0 }));
+  await using server = serveView(
+    counterOn(signal, { mount, follow: (on) => on(signal, () => JSON.parse("{")) }),
+  );
+  await using page = await openPage(server.origin);
+  await server.join(page);
+  await eventually(() => server.errors.length >= 3);
+  assertLess(server.errors.length, 12);
+});
+
+Deno.test("messages that change nothing are checkpointed later, so a reconnect skips them", async () => {
+  const signal = new Signal();
+  let updates = 0;
+  await using server = serveView(
+    counterOn(signal, { follow: (on) => on(signal, () => void updates++) }),
+  );
+  await using page = await openPage(server.origin);
+  const view = await server.join(page);
+  await signal.send(1);
+  await eventually(() => view.token() !== undefined);
+  await page.join("counter", view.token());
+  assertEquals(updates, 1);
+});

@@ -15,7 +15,7 @@ export async function openPage(origin) {
     const [kind, id, ...rest] = JSON.parse(data);
     frames.push({ kind, id, rest, size: data.length });
     if (kind !== "patch") return;
-    Object.assign(templates, rest[1]);
+    Object.assign(templates, rest[2]);
     trees[id] = applyPatch(trees[id], rest[0]);
   };
   const closed = new Promise((resolve) => socket.onclose = resolve);
