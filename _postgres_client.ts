@@ -12,6 +12,13 @@ export interface PostgresQueries {
 
 /** A client of `npm:postgres`. You make it, and you end it. */
 export interface PostgresClient extends PostgresQueries {
+  /** Runs `work` in a transaction. */
+  begin(
+    mode: string,
+    work: (transaction: PostgresQueries) => Promise<unknown>,
+  ): PromiseLike<unknown>;
+  /** Closes the connections. */
+  end(): Promise<void>;
   /** Listens to a channel, again after each reconnect. */
   listen(
     channel: string,

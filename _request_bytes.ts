@@ -79,6 +79,12 @@ export function byteOrderMark(
   return a === 0 && b === 0 && c === 0xfe && d === 0xff ? ["utf-32be", 4] : undefined;
 }
 
+/** Like `byteOrderMark`, for a format that starts in ASCII, where UTF-16 shows without a mark too. */
+export function encodingOf(bytes: Uint8Array): [label: string, length: number] | undefined {
+  const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : undefined;
+  return byteOrderMark(bytes) ?? (unmarked && [unmarked, 0]);
+}
+
 /** Bytes that arrive in pieces, kept in one array that doubles. */
 export class ByteBuffer {
   #store: Uint8Array<ArrayBuffer> = new Uint8Array(0);
@@ -147,12 +153,11 @@ export class TextBody implements AsyncIterable<Uint8Array> {
   }
 
   #sniff(bytes: Uint8Array): Uint8Array {
-    // Without a mark, UTF-16 still shows: every format here starts with an ASCII character.
-    const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : undefined;
-    const [label = unmarked ?? this.charset, length = 0] = byteOrderMark(bytes) ?? [];
+    const found = encodingOf(bytes);
+    const [label = this.charset, length = 0] = found ?? [];
     const charset = label === undefined ? undefined : new Charset(label);
     if (charset?.isUtf16) {
-      if (length === 0 && !unmarked) throw new InputError(400, `The body is not valid ${label}`);
+      if (!found) throw new InputError(400, `The body is not valid ${label}`);
       this.#utf16 = charset;
     }
     this.charset = this.#utf16 ? "utf-8" : label;

@@ -1,7 +1,7 @@
 /** Error responses: JSON or a page, as the client prefers. */
 
+import { readText } from "./_files.ts";
 import { addHeader, headerPairs, prefersHtml } from "./_headers.ts";
-import { byteOrderMark } from "./_request_bytes.ts";
 import { describeIssue, InputError } from "./_request_error.ts";
 import { HttpError, statusReason } from "./_status.ts";
 import { type Html, html, raw } from "./html.ts";
@@ -79,10 +79,7 @@ export async function errorPages(folder: string | URL): Promise<ErrorPages> {
   for await (const { name } of Deno.readDir(path)) {
     const [, status] = /^([45]\d\d|error)\.html$/i.exec(name) ?? [];
     if (!status) continue;
-    const bytes = await Deno.readFile(`${path}/${name}`);
-    pages[Number(status) || "default"] = raw(
-      new TextDecoder(byteOrderMark(bytes)?.[0]).decode(bytes),
-    );
+    pages[Number(status) || "default"] = raw(await readText(`${path}/${name}`));
   }
   return pages;
 }

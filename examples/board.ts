@@ -7,8 +7,7 @@
 import {
   cors,
   csrf,
-  decode as d,
-  hx,
+  html,
   logger,
   respond,
   Router,
@@ -18,33 +17,37 @@ import {
   sse,
 } from "@aldis/aldis";
 import { assets } from "./assets.ts";
-import { catchUp, form, MAX_LENGTH, newMessage, page } from "./board_page.ts";
+import { addItem, afterPost, page, Post, replaceItems } from "./board_page.ts";
 import { openBroker } from "./broker.ts";
 
 const { broker, close } = await openBroker();
 const said = new Signal<string>({ name: "board", broker });
 
-const Post = d.object({ text: d.string({ min: 1, max: MAX_LENGTH, trim: true }) });
+const HINT = html`From a terminal, request <code>/say/hello</code> or follow <code>/listen</code>.`;
+const MISSED = "Some earlier messages are no longer available. These are the latest.";
 
-const latest = (cursor: string) => said.recent({ until: cursor, limit: 100 });
+const item = (text: string) => html`<li>${text}</li>`;
+const show = (text: string) => addItem(item(text));
+
+async function latest(cursor: string) {
+  const messages = await said.recent({ until: cursor, limit: 100 });
+  return messages.map(({ value }) => item(value)).reverse();
+}
+
+const snapshot = async (cursor: string) => replaceItems(await latest(cursor), MISSED);
 
 const pages = new Router()
   .get("/", async () => {
-    // The page holds everything up to the cursor, and its stream everything after it.
     const cursor = await said.cursor();
-    const headers = { "cache-control": "no-store" };
-    return respond.html(page(await latest(cursor), cursor), { headers });
+    return page(await latest(cursor), cursor, HINT);
   })
-  .get("/feed", (request) =>
-    sse(request, said, {
-      data: newMessage,
-      snapshot: async (cursor) => catchUp(await latest(cursor)),
-    }))
-  .post("/messages", { body: Post, middleware: csrf() }, async (request, { body }) => {
+  .get("/feed", (request) => sse(request, said, { data: show, snapshot }))
+  .post("/messages", { body: Post }, async (request, { body }) => {
     await said.send(body.text);
-    return hx.request(request).htmx ? respond.html(form) : respond.redirect("/");
+    return afterPost(request);
   })
-  .mount("/assets", assets);
+  .mount("/assets", assets)
+  .wrap([logger(), secureHeaders(), csrf()]);
 
 const app = new Router()
   .all("/say/:message", async (_request, { params }) => {
@@ -53,7 +56,7 @@ const app = new Router()
   })
   .get("/listen", { middleware: cors() }, (request) => sse(request, said, { event: "say" }))
   .get("/health", () => respond.text("ok"))
-  .mount("/", pages.wrap([logger(), secureHeaders()]));
+  .mount("/", pages);
 
 await serve(app).finished;
 await close();

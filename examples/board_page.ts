@@ -1,14 +1,13 @@
-/** The markup of the message board. */
+/** The page of the message board, whatever keeps its messages. Lists have the newest first. */
 
-import { type Html, html, hx, type Message } from "@aldis/aldis";
+import { decode as d, type Html, html, hx, respond } from "@aldis/aldis";
 import { layout } from "./assets.ts";
 
-export const MAX_LENGTH = 500;
+const MAX_LENGTH = 500;
 
-const item = (text: string) => html`<li>${text}</li>`;
-const items = (messages: Message<string>[]) => messages.map(({ value }) => item(value)).reverse();
+export const Post = d.object({ text: d.string({ min: 1, max: MAX_LENGTH, trim: true }) });
 
-export const form = html`
+const form = html`
   <form class="bar" method="post" action="/messages" hx-post="/messages" hx-swap="outerHTML"
     hx-sync="drop">
     <input id="text" name="text" aria-label="Message" placeholder="Say something to everyone"
@@ -17,25 +16,30 @@ export const form = html`
   </form>
 `;
 
-export function newMessage(text: string): Html {
-  return hx.partial("#messages", item(text), { swap: "prepend" });
+export function afterPost(request: Request): Response {
+  return hx.request(request).htmx ? respond.html(form) : respond.redirect("/");
 }
 
-/** Replaces the list, for a page that has missed more than the history holds. */
-export function catchUp(messages: Message<string>[]): Html {
-  const notice = "Some earlier messages are no longer available. These are the latest.";
-  return html`${hx.partial("#messages", items(messages))}${hx.partial("#notice", notice)}`;
+export function addItem(item: Html): Html {
+  return hx.partial("#messages", item, { swap: "prepend" });
 }
 
-export function page(messages: Message<string>[], cursor: string): Html {
+/** For a page that has missed more than the history holds. */
+export function replaceItems(items: Html[], notice = ""): Html {
+  return html`${hx.partial("#messages", items)}${hx.partial("#notice", notice)}`;
+}
+
+/** The page holds everything up to the cursor, and its stream everything after it. */
+export function page(items: Html[], cursor: string, footer?: Html): Response {
   const tagline =
     "Every message, once and in order. Open a second tab, or go offline and come back.";
   const content = html`
     ${form}
     <p id="notice" class="notice" role="status"></p>
-    <ul id="messages" class="cards" aria-label="Messages" aria-live="polite">${items(messages)}</ul>
+    <ul id="messages" class="cards" aria-label="Messages" aria-live="polite">${items}</ul>
     <div ${hx.connect("/feed", { cursor })}></div>
-    <footer>From a terminal, request <code>/say/hello</code> or follow <code>/listen</code>.</footer>
+    <footer>${footer}</footer>
   `;
-  return layout({ title: "Aldis board", tagline, htmx: true }, content);
+  const headers = { "cache-control": "no-store" };
+  return respond.html(layout({ title: "Aldis board", tagline, htmx: true }, content), { headers });
 }

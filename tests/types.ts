@@ -2,6 +2,7 @@
 
 /// <reference lib="deno.unstable" />
 
+import type { DatabaseSync } from "node:sqlite";
 import postgres from "postgres";
 import { createClient, createClientPool } from "redis";
 import * as v from "valibot";
@@ -25,7 +26,10 @@ import {
 import { Cache } from "../cache.ts";
 import { kvBroker, kvStore } from "../kv.ts";
 import { defineView, Live, redirect, testView } from "../live.ts";
-import { postgresBroker } from "../postgres.ts";
+import { migrateUp } from "../migrate.ts";
+import { postgresBroker, postgresDatabase } from "../postgres.ts";
+import * as s from "../schema.ts";
+import { sqliteDatabase } from "../sqlite.ts";
 import { redisBroker, redisStore } from "../redis.ts";
 
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
@@ -212,6 +216,15 @@ const counter = defineView({
   follow: (on) => on(resets, (state, count) => ({ ...state, count })),
   render: (state) => html`${state.count}`,
 });
+testView(defineView({
+  name: "tabs",
+  mount: (): { tab: "a" | "b"; n: number } => ({ tab: "a", n: 0 }),
+  events: {
+    open: (state) => ({ ...state, tab: "b" }),
+    later: async (state) => ({ ...await state, tab: "b" }),
+  },
+  render: () => html``,
+}));
 const greeting = defineView({
   name: "greeting",
   mount: (_props: void, context: Session) => context.user,
@@ -232,3 +245,37 @@ same<{ count: number }>()((await testView(counter, { start: 1 })).state);
 live.embed(counter);
 // @ts-expect-error: authorize gives another context
 new Live({ views: [greeting], secret: "", authorize: () => 1 });
+
+// Tables.
+const posts = s.table("posts", {
+  id: s.id(),
+  author_id: s.foreign("users", { onDelete: "cascade" }),
+  title: s.string(120).unique(),
+  bytes: s.bigint().default(0),
+  body: s.text().nullable().default(null).renamedFrom("content"),
+  tags: s.json<string[]>(),
+  ...s.timestamps(),
+}, { indexes: ["title", ["author_id", "id"], { columns: ["bytes"], unique: true }] });
+interface Post {
+  id: number;
+  author_id: number;
+  title: string;
+  bytes: bigint;
+  body: string | null;
+  tags: string[];
+  created_at: Date;
+  updated_at: Date;
+}
+same<Post>()(of<s.Row<typeof posts>>());
+same<Post>()(posts.decode({}, sqliteDatabase("")));
+const draft: s.NewRow<typeof posts> = { author_id: 1, title: "", tags: [] };
+const encoded = posts.encode(draft, "postgres");
+postgres()`INSERT INTO posts ${postgres()(encoded)}`;
+of<DatabaseSync>().prepare("").run(posts.encode(draft, "sqlite"));
+migrateUp({ tables: [posts], database: postgresDatabase(postgres()), dir: "migrations" });
+// @ts-expect-error: the title is missing
+export const untitled: s.NewRow<typeof posts> = { author_id: 1, tags: [] };
+// @ts-expect-error: the default has the wrong type
+s.int().default("1");
+// @ts-expect-error: there is no such column
+s.table("a", { id: s.id() }, { indexes: ["name"] });

@@ -49,3 +49,17 @@ export function startApp(script, { port = freePort(), env = {}, flags = ["-A"], 
   Object.assign(app, { port, origin: `http://127.0.0.1:${port}` });
   return started(app, () => app.output.includes("Listening on"));
 }
+
+export function startCli(args, cwd = ROOT) {
+  const flags = ["run", "-A", "--quiet", `--config=${ROOT.pathname}deno.json`];
+  return spawn(Deno.execPath(), [...flags, `${ROOT}cli.ts`, ...args], {
+    cwd,
+    env: { NO_COLOR: "1" },
+  });
+}
+
+/** Runs the command line, and gives its exit code and all that it printed. */
+export async function cli(args, cwd) {
+  const process = startCli(args, cwd);
+  return [(await process.exited).code, process.output.trim()];
+}
