@@ -108,7 +108,7 @@ const SQLITE_FROM_TEXT: Record<
 
 /** Postgres would guess at these, or drop the time. */
 const POSTGRES_PATTERNS: Partial<Record<Family, string>> = {
-  timestamp: `^${DAY}`,
+  timestamp: `^${DAY}([T ][0-9:.]+(Z| ?[+-][0-9:]+)?)?$`,
   date: `^${DAY}$`,
 };
 
@@ -155,6 +155,15 @@ export function convert(
   const tests = isValid ? [isValid] : [];
   if (to.max !== undefined && !(from.max! <= to.max)) {
     tests.push(`coalesce(length(${value}), 0) <= ${to.max}`);
+  }
+  if (to.type === "unixTimestamp" && from.type !== to.type && !is32Bit(from)) {
+    tests.push(`coalesce(abs(${value}), 0) <= ${Number.MAX_SAFE_INTEGER}`);
+  }
+  if (target === "float" && !direct) {
+    tests.push(`coalesce(abs(${value}), 0) <= 1.7976931348623157e308`);
+  }
+  if (source === "whole" && /^(timestamp|date)$/.test(target)) {
+    tests.push(`${x} BETWEEN -62135596800 AND 253402300799`);
   }
   if (engine === "sqlite") {
     if (is32Bit(to) && !is32Bit(from)) {

@@ -43,7 +43,7 @@ export async function readMigrations(dir: string): Promise<Migration[]> {
     const reason = twin
       ? `${twin.name} and ${name} were both made on top of ${
         parent ?? "nothing"
-      }, as on two branches. Delete the one that is not applied, and make it again`
+      }, as on two branches. With the other moved aside, revert your own; then delete it, and make it again`
       : `${name} was made on top of ${parent ?? "nothing"}, which is not the one before it`;
     throw new Error(`Cannot use the migrations in ${dir}: ${reason}`);
   });

@@ -76,9 +76,13 @@ export function postgresStatements(change: Change): string[] {
     ...tables.flatMap(({ from, to }) =>
       from ? [] : [createTable(to!.name, to!.columns.map((column) => definition(to!.name, column)))]
     ),
-    ...kept.flatMap(({ to: { name }, columns }) =>
+    ...kept.flatMap(({ to: table, columns }) =>
       columns.flatMap(({ from, to }) =>
-        !to ? [] : from ? alterColumn(name, from, to) : addColumn(name, to, change.isDown)
+        !to
+          ? []
+          : from
+          ? alterColumn(table.name, from, to)
+          : addColumn(table.name, to, change.isDown && fillerOf(table, to, "postgres"))
       )
     ),
     ...indexes.flatMap(({ creates }) => creates),
@@ -130,8 +134,11 @@ function renameIds(tables: readonly Required<TablePair>[]): string[] {
   ];
 }
 
-function addColumn(table: string, column: ColumnDefinition, isDown: boolean): string[] {
-  const filler = isDown && fillerOf(column, "postgres");
+function addColumn(
+  table: string,
+  column: ColumnDefinition,
+  filler: string | false | undefined,
+): string[] {
   if (!filler) return [alterTable(table, `ADD COLUMN ${definition(table, column)}`)];
   const name = quote(column.name);
   const fill = filler.includes(" OVER ")

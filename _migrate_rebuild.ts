@@ -1,7 +1,7 @@
 /** The last step of a SQLite rebuild, which must keep what only the database knows of. */
 
 import type { Query } from "./_database.ts";
-import type { Statement } from "./_migrate_script.ts";
+import { splitScript, type Statement } from "./_migrate_script.ts";
 import { DROPPED, REBUILT } from "./_migrate_sqlite_sql.ts";
 
 const RENAME = new RegExp(`^ALTER\\s+TABLE\\s+"${REBUILT}"\\s+RENAME\\s+TO\\s+"(.*)"$`, "is");
@@ -38,6 +38,21 @@ export async function swapTable(
     throw new Error(`the ${dependent.type} ${dependent.name} uses a column that is dropped`);
   }
 
+  const [[old], [next]] = await Promise.all(
+    [table, REBUILT].map((name) =>
+      query("SELECT sql FROM sqlite_schema WHERE name = $1 COLLATE NOCASE", [name])
+    ),
+  );
+  const rules = (sql: unknown) =>
+    splitScript(sql as string, "sqlite")[0].words.match(/\b(UNIQUE|CHECK|COLLATE)\b/g) ?? [];
+  if (rules(old.sql).length > rules(next.sql).length) {
+    throw new Error(
+      `rebuilding ${table} would lose a hand-written ${
+        rules(old.sql)[0]
+      }. Write it into the rebuilt table too`,
+    );
+  }
+
   // As in Postgres, an index on a dropped column goes with it.
   const attached = await query(
     "SELECT sql FROM sqlite_schema WHERE tbl_name = $1 COLLATE NOCASE AND type IN ('index', 'trigger') AND instr(sql, $2) = 0",
@@ -52,4 +67,11 @@ export async function swapTable(
     await query("PRAGMA legacy_alter_table = OFF");
   }
   for (const { sql } of attached) await query(sql as string);
+}
+
+/** SQLite drops a table that is still in use, but a rename makes it check the whole schema. */
+export async function checkViewsAndTriggers(query: Query): Promise<void> {
+  await query("CREATE TABLE aldis_probe (a)");
+  await query("ALTER TABLE aldis_probe RENAME COLUMN a TO b");
+  await query("DROP TABLE aldis_probe");
 }

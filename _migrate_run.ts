@@ -4,7 +4,7 @@ import { messageOf } from "./_check.ts";
 import type { Database, Query } from "./_database.ts";
 import { readText } from "./_files.ts";
 import { checksumOf, type Direction, fileName, type Migration } from "./_migrate_folder.ts";
-import { swappedTable, swapTable } from "./_migrate_rebuild.ts";
+import { checkViewsAndTriggers, swappedTable, swapTable } from "./_migrate_rebuild.ts";
 import { splitScript, type Statement } from "./_migrate_script.ts";
 import { REBUILT } from "./_migrate_sqlite_sql.ts";
 import type { Engine } from "./_schema_types.ts";
@@ -99,7 +99,7 @@ export async function record(
 /** The statements that remove data, other than by a rebuild. */
 export function destructive({ statements }: Script): Statement[] {
   return statements.filter((statement, i) =>
-    /^(DROP (TABLE|SCHEMA)|DELETE|TRUNCATE|ALTER TABLE .*DROP (?!CONSTRAINT|DEFAULT|NOT NULL|IDENTITY|EXPRESSION))/
+    /^(DROP (TABLE|SCHEMA) |(WITH .*)?DELETE |TRUNCATE |ALTER TABLE .*DROP (?!(CONSTRAINT|DEFAULT|NOT NULL|IDENTITY|EXPRESSION) ))/
       .test(statement.words) &&
     swappedTable(statement, statements[i + 1]) === undefined
   );
@@ -112,6 +112,7 @@ export function runScript(
   isDue: (query: Query) => Promise<boolean>,
   finish: (query: Query) => Promise<void>,
 ): Promise<boolean> {
+  const dropsTables = statements.some(({ words }) => words.startsWith("DROP TABLE "));
   let place = file;
   const work = async (query: Query) => {
     if (!await isDue(query)) return false;
@@ -130,14 +131,17 @@ export function runScript(
       if (table !== undefined) await swapTable(query, table, statement, statements[++i]);
       else {
         const [row] = await query(statement.sql);
-        if (row && "aldis_problem" in row) throw new Error(String(row.aldis_problem));
+        // By the text, since a client may change the names of columns.
+        if (row && / AS ALDIS_PROBLEM /.test(statement.words)) {
+          throw new Error(String(Object.values(row)[0]));
+        }
       }
     }
     place = file;
+    if (dropsTables && database.engine === "sqlite") await checkViewsAndTriggers(query);
     await finish(query);
     return true;
   };
-  const dropsTables = statements.some(({ words }) => words.startsWith("DROP TABLE "));
   return database.exclusively(work, { dropsTables }).catch((cause) => {
     // The user knows the table by its own name.
     const failed = statements.findIndex(({ line }) => place.endsWith(`, line ${line}`));

@@ -42,7 +42,7 @@ export function splitScript(script: string, engine: Engine): Statement[] {
     else {
       if (start === -1) start = match.index;
       end = tokens.lastIndex;
-      if (/^[A-Z_]+$/.test(token) && words.length < 1000) words += `${token} `;
+      if (/^[A-Z_]+$/.test(token)) words += `${token} `;
       if (token === "(" || token === ")") depth = Math.max(0, depth + (token === "(" ? 1 : -1));
       const opens = engine === "sqlite"
         ? token === "BEGIN"

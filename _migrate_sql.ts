@@ -55,7 +55,11 @@ export function typeOf({ type, max }: ColumnDefinition, engine: Engine): string 
 }
 
 const GENERATED: Partial<Record<ColumnType, Record<Engine, string>>> = {
-  timestamp: { postgres: "now()", sqlite: "(strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))" },
+  // To the millisecond, so that a Date which was read finds its row again.
+  timestamp: {
+    postgres: "date_trunc('milliseconds', now())",
+    sqlite: "(strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))",
+  },
   date: { postgres: "((now() AT TIME ZONE 'UTC')::date)", sqlite: "(date('now'))" },
   unixTimestamp: {
     postgres: "(floor(extract(epoch FROM now()))::bigint)",
@@ -106,16 +110,30 @@ const NEUTRAL: Partial<Record<ColumnType, string>> = {
 };
 
 /** What rows get in a required column that comes back. A made-up reference would mean something. */
-export function fillerOf(column: ColumnDefinition, engine: Engine): string | undefined {
-  const { type, nullable, unique } = column;
-  if (nullable || column.default || type === "id" || type === "foreign") return undefined;
-  if (type === "uuid") return GENERATED.uuid![engine];
-  if (unique && !/^(boolean|timestamp|date)$/.test(type)) {
-    const isText = TYPES[type].sqlite === "TEXT";
-    const number = isText ? "CAST(row_number() OVER () AS TEXT)" : "row_number() OVER ()";
-    return type === "json" && engine === "postgres" ? `${number}::jsonb` : number;
+export function fillerOf(
+  { indexes }: TableDefinition,
+  column: ColumnDefinition,
+  engine: Engine,
+): string | undefined {
+  const { name, type, nullable } = column;
+  const isUnique = column.unique ||
+    indexes.some(({ columns, unique }) => unique && columns.includes(name));
+  if (nullable || type === "id" || type === "foreign" || (column.default && !isUnique)) {
+    return undefined;
   }
-  return defaultOf({ ...column, default: { value: NEUTRAL[type] ?? "0" } }, engine);
+  if (type === "uuid") return GENERATED.uuid![engine];
+  if (!isUnique || type === "boolean") {
+    return defaultOf({ ...column, default: { value: NEUTRAL[type] ?? "0" } }, engine);
+  }
+  const number = "row_number() OVER ()";
+  if (type === "timestamp" || type === "date") {
+    if (engine === "postgres") return `to_timestamp(${number} * 86400)`;
+    return `strftime('%Y-%m-%d${
+      type === "date" ? "" : "T%H:%M:%fZ"
+    }', ${number} * 86400, 'unixepoch')`;
+  }
+  if (TYPES[type].sqlite !== "TEXT") return number;
+  return `CAST(${number} AS TEXT)${type === "json" && engine === "postgres" ? "::jsonb" : ""}`;
 }
 
 function indexesOf(

@@ -53,6 +53,7 @@ function alter(change: Change, table: TablePair): string[] {
     const { from, to } = column;
     if (!to) return false;
     if (!from) {
+      if (change.isDown && fillerOf(table.to!, to, "sqlite")) return false;
       const fallback = defaultOf(to, "sqlite");
       return fallback === undefined ? to.nullable : !fallback.startsWith("(") && !to.references;
     }
@@ -72,7 +73,7 @@ function rebuild({ isDown }: Change, { from: old, to: table, columns }: TablePai
   const values = table!.columns.map((to) => {
     const { from } = columns.find((column) => column.to === to)!;
     const fallback = defaultOf(to, "sqlite");
-    if (!from) return fallback ?? (isDown ? fillerOf(to, "sqlite") : undefined) ?? "NULL";
+    if (!from) return (isDown ? fillerOf(table!, to, "sqlite") : undefined) ?? fallback ?? "NULL";
     const { value } = convert(name, from, to, "sqlite");
     return fallback && from.nullable && !to.nullable ? `coalesce(${value}, ${fallback})` : value;
   });

@@ -61,13 +61,13 @@ export interface TableOptions<Name extends string = string> {
 }
 
 /** A table. Its `engine` arguments take the name of one, or a database. */
-export interface Table<Columns = Record<string, Typed>> {
+export interface Table<Columns = unknown> {
   /** Its columns, for the type checker. It has no value. */
   readonly "~columns"?: Columns;
   /** Its name. */
   readonly name: string;
   /** The names of its columns, in order. */
-  readonly columns: readonly (keyof Columns & string)[];
+  readonly columns: readonly string[];
   /** The table as plain data. */
   readonly definition: TableDefinition;
   /** Converts a driver's row, which must have every column. Other keys are dropped. */

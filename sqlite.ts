@@ -48,6 +48,11 @@ export function sqliteDatabase(path: string | URL): Database {
     if (sql.includes(";") && splitScript(sql, "sqlite").length > 1) {
       throw new SyntaxError("Cannot run the query: it must be one statement");
     }
+    // It would also take a missing value for NULL.
+    const places =
+      sql.replace(/'[^']*'|"[^"]*"|--.*|\/\*[^]*?\*\//g, "").match(/(?<![\w$])\$\d+/g) ?? [];
+    const missing = places.find((place) => Number(place.slice(1)) > values.length);
+    if (missing) throw new RangeError(`Cannot run the query: it has no value for ${missing}`);
     const statement = (connection ??= open()).prepare(sql);
     statement.setReadBigInts(true);
     const named = Object.fromEntries(

@@ -1,5 +1,6 @@
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
 import { migrateDown, migrateUp, migrationStatus, newMigration } from "../migrate.ts";
+import { postgresDatabase } from "../postgres.ts";
 import * as s from "../schema.ts";
 import { utf16 } from "./support/bodies.ts";
 import { databaseTest } from "./support/databases.ts";
@@ -42,11 +43,13 @@ databaseTest(
           text,
         ) => [s.text(), s.int(), [text], REFUSED]),
         [s.text(), s.bigint(), ["9223372036854775808"], REFUSED],
-        [s.text(), s.float(), ["1,5"], REFUSED],
+        ...["1,5", "NaN", "1e999"].map((text) => [s.text(), s.float(), [text], REFUSED]),
+        [s.bigint(), s.timestamp(), [1_700_000_000_000n], REFUSED],
+        [s.bigint(), s.unixTimestamp(), [2n ** 60n], REFUSED],
         [s.text(), s.string(3), ["abc "], REFUSED],
         [s.text(), s.uuid(), ["x"], REFUSED],
         [s.text(), s.json(), ["{"], REFUSED],
-        ...["01/02/2030", "2030-02-30", "now"].map((
+        ...["01/02/2030", "2030-02-30", "now", "2030-01-31 10:00 CST"].map((
           text,
         ) => [s.text(), s.timestamp(), [text], REFUSED]),
         [s.text(), s.date(), ["2030-01-31 09:30"], REFUSED],
@@ -281,7 +284,7 @@ databaseTest(
     const [{ checksum }] = await db.query("SELECT checksum FROM aldis_migrations");
     assertEquals(
       checksum.slice(0, 14),
-      { sqlite: "1:369e39abd4e0", postgres: "1:743c70953fe7" }[db.database.engine],
+      { sqlite: "1:369e39abd4e0", postgres: "1:bc1635d97ded" }[db.database.engine],
     );
   },
 );
@@ -292,3 +295,69 @@ Deno.test("a unique column's index keeps the name that format 1 gave it", async 
   assertStringIncludes(await Deno.readTextFile(`${path}/up.postgres.sql`), '"t_c_key_tno00zs3"');
   await Deno.remove(dir, { recursive: true });
 });
+
+databaseTest(
+  "down brings unique columns back, and a default of now finds its own row",
+  async (project) => {
+    await using db = await project();
+    const table = s.table("t", {
+      id: s.id(),
+      slug: s.text(),
+      day: s.date().unique(),
+      at: s.timestamp().defaultNow().unique(),
+    }, {
+      indexes: [{ columns: ["slug"], unique: true }],
+    });
+    await db.migrate([table]);
+    await db.insert(table, { slug: "a", day: "2030-01-01", at: MOMENT });
+    const { at } = table.encode(
+      await db.insert(table, { slug: "b", day: "2030-01-02" }),
+      db.database,
+    );
+    assertEquals(await db.query("SELECT id FROM t WHERE at = $1", [at]), [{ id: 2 }]);
+    await db.migrate([s.table("t", { id: s.id() })]);
+    await migrateDown(db);
+    assertEquals((await db.rows(table)).map(({ slug, day }) => [slug, day]).sort(), [[
+      "1",
+      "1970-01-02",
+    ], ["2", "1970-01-03"]]);
+  },
+);
+
+databaseTest(
+  "a table that a view uses is not dropped, and a hand-written loss is seen",
+  async (project) => {
+    await using db = await project();
+    await db.migrate([one(s.int())], { up: (sql) => `${sql}CREATE VIEW v AS SELECT id FROM t` });
+    const { path } = await db.write([]);
+    await assertRejects(() => migrateUp(db), Error, "Cannot run 0002_step_2");
+    await Deno.remove(path, { recursive: true });
+    for (const sql of ["WITH old AS (SELECT 1) DELETE FROM t", "ALTER TABLE t DROP default_lang"]) {
+      await db.migrate([one(s.int())], { down: () => sql });
+      await assertRejects(() => migrateDown(db), Error, "it would lose what line 1");
+    }
+  },
+);
+
+databaseTest("a rebuild stops rather than lose a hand-written constraint", async (project) => {
+  await using db = await project();
+  await db.migrate([one(s.int())], { up: (sql) => sql.replace("NOT NULL", "NOT NULL UNIQUE") });
+  await assertRejects(() => db.migrate([one(s.int().default(1))]), Error, "a hand-written UNIQUE");
+  await assertRejects(
+    () => db.query("UPDATE t SET c = $2 WHERE id = $1", [1]),
+    RangeError,
+    "no value for $2",
+  );
+}, ["sqlite"]);
+
+databaseTest("a check holds on a client that renames columns", async (project) => {
+  await using db = await project();
+  await db.write([one(s.int())], { up: () => "SELECT 'stop here' AS aldis_problem" });
+  const { default: postgres } = await import("postgres");
+  const database = postgresDatabase(postgres(db.url, { transform: postgres.camel }));
+  await assertRejects(
+    () => migrateUp({ ...db, database }).finally(database.close),
+    Error,
+    "stop here",
+  );
+}, ["postgres"]);
