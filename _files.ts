@@ -4,25 +4,36 @@ import { messageOf } from "./_check.ts";
 import { encodingOf } from "./_request_bytes.ts";
 
 /** The text of a file, with line feeds for line breaks. */
-export async function readText(path: string, maxBytes = Infinity): Promise<string> {
-  const refuse = (reason: string, cause?: unknown) =>
-    new Error(`Cannot read ${path}: ${reason}`, { cause });
+export async function readText(path: string): Promise<string> {
+  return toText(path, await Deno.readFile(path).catch((cause) => refuse(path, cause)));
+}
+
+export function readTextSync(path: string, maxBytes: number): string {
   let bytes: Uint8Array;
   try {
-    if ((await Deno.stat(path)).size > maxBytes) {
-      throw new RangeError(`it is larger than ${maxBytes} bytes`);
+    const { isFile, size } = Deno.statSync(path);
+    if (!isFile || size > maxBytes) {
+      throw new RangeError(isFile ? `it is larger than ${maxBytes} bytes` : "it is not a file");
     }
-    bytes = await Deno.readFile(path);
+    bytes = Deno.readFileSync(path);
   } catch (cause) {
-    throw refuse(
-      cause instanceof Deno.errors.NotFound ? "it does not exist" : messageOf(cause),
-      cause,
-    );
+    refuse(path, cause);
   }
+  return toText(path, bytes);
+}
+
+function refuse(path: string, cause: unknown, reason: string = messageOf(cause)): never {
+  throw new Error(
+    `Cannot read ${path}: ${cause instanceof Deno.errors.NotFound ? "it does not exist" : reason}`,
+    { cause },
+  );
+}
+
+function toText(path: string, bytes: Uint8Array): string {
   const [label = "utf-8"] = encodingOf(bytes) ?? [];
   try {
     return new TextDecoder(label, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
   } catch (cause) {
-    throw refuse(`it is not valid ${label}. Save it as UTF-8`, cause);
+    refuse(path, cause, `it is not valid ${label}. Save it as UTF-8`);
   }
 }

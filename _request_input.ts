@@ -10,7 +10,7 @@ import { type Field, nest, queryFields, readUrlencoded, typedValues } from "./_r
 import { readJson } from "./_request_json.ts";
 import { readMultipart } from "./_request_multipart.ts";
 
-const MIB = 1024 * 1024;
+export const MIB = 1024 * 1024;
 
 export function checkLimits(action: string, limits: Limits): Limits {
   for (const [name, value] of Object.entries(limits)) {
@@ -44,32 +44,46 @@ export function isJsonType(type: string): boolean {
   return /^(application\/([^/]+\+)?|text\/)json$/.test(type);
 }
 
-export async function decodeBody<T>(
+export function isFormType(type: string): boolean {
+  return type === "multipart/form-data" || type === "application/x-www-form-urlencoded";
+}
+
+export function missingBody(): InputError {
+  return new InputError(400, "The request has no body, but one is required");
+}
+
+/** The value of a JSON or form body, or `undefined` for none. A form comes with its `fields`. */
+export async function readStructured(
   request: Request,
-  schema: Schema<T>,
   limits: Limits,
-): Promise<T> {
+): Promise<{ value: unknown; fields?: Field[] }> {
   const { value: type, parameters } = parseHeader(request.headers.get("content-type") ?? "");
   const isMultipart = type === "multipart/form-data";
   const chunks = limitedChunks(request, limits.bytes ?? (isMultipart ? 32 * MIB : MIB));
   const body = new TextBody(chunks, parameters.get("charset"));
 
-  if (isMultipart || type === "application/x-www-form-urlencoded") {
+  if (isJsonType(type)) return { value: await readJson(body, limits) };
+  if (isFormType(type)) {
     const fields = await (isMultipart
       ? readMultipart(body, parameters.get("boundary"), limits)
       : readUrlencoded(body, limits));
-    return decodePart("body", schema, nest(fields, "body", limits), fields);
+    return { value: nest(fields, "body", limits), fields };
   }
-  if (isJsonType(type)) {
-    const value = await readJson(body, limits);
-    if (value !== undefined) return decodePart("body", schema, value);
-  } else {
-    for await (const _ of chunks) {
-      const sent = type ? `is ${show(type)}` : "is missing";
-      throw new InputError(415, `The Content-Type ${sent}. Send application/json or a form`);
-    }
+  for await (const _ of chunks) {
+    const sent = type ? `is ${show(type)}` : "is missing";
+    throw new InputError(415, `The Content-Type ${sent}. Send application/json or a form`);
   }
+  return { value: undefined };
+}
+
+export async function decodeBody<T>(
+  request: Request,
+  schema: Schema<T>,
+  limits: Limits,
+): Promise<T> {
+  const { value, fields } = await readStructured(request, limits);
+  if (value !== undefined) return decodePart("body", schema, value, fields);
   const result = await decodeAny(schema, undefined, false);
   if (result.ok) return result.value;
-  throw new InputError(400, "The request has no body, but one is required");
+  throw missingBody();
 }

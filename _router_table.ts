@@ -14,7 +14,7 @@ import {
 import { pathSegments } from "./_router_path.ts";
 import { parsePattern, type Pattern } from "./_router_pattern.ts";
 import { ANY_METHOD, Tree } from "./_router_tree.ts";
-import type { ErrorHandler } from "./_router_types.ts";
+import type { ErrorHandler, RouteOptions } from "./_router_types.ts";
 import { HttpError } from "./_status.ts";
 
 export interface Route {
@@ -22,6 +22,8 @@ export interface Route {
   readonly pattern: Pattern;
   readonly name: string | undefined;
   readonly description: string | undefined;
+  /** What it takes and gives. */
+  readonly contract: Pick<RouteOptions, "params" | "query" | "body" | "responses">;
   /** A redirect answers with a Response whatever the router's output is, so `map` skips it. */
   readonly isRedirect: boolean;
   /** What a miss on this route's path passes through, if the route came from a mounted router. */
@@ -52,6 +54,9 @@ export interface Joint {
 
 /** Carries `handle`'s own answer to a miss through the middleware. */
 export const NOT_FOUND = Symbol("notFound");
+
+/** The table behind each router. */
+export const tables: WeakMap<object, Table> = new WeakMap();
 
 export function labelOf(method: string, path: string): string {
   return `${method.toUpperCase()} ${path}`;

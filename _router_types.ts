@@ -57,6 +57,13 @@ export type DecodedHandler<Context, Output, Parameters, Query, Body> = (
   args: HandlerArgs<Context, Parameters> & { query: Query; body: Body },
 ) => Awaitable<Output>;
 
+/** A response: a decoder of its JSON, a description of one without a body, or all of it. */
+export type DeclaredResponse = Schema | string | {
+  description?: string;
+  body?: Schema;
+  type?: string;
+};
+
 /** What a route can say about itself. */
 export interface RouteOptions<
   Context = undefined,
@@ -78,6 +85,8 @@ export interface RouteOptions<
   query?: Schema<Query>;
   /** Decodes a JSON, urlencoded or multipart body. */
   body?: Schema<Body>;
+  /** What it answers, by status, range or `default`, for `openapi()`. Nothing checks it. */
+  responses?: Partial<Record<number | `${1 | 2 | 3 | 4 | 5}XX` | "default", DeclaredResponse>>;
   /** Replaces the default limits on the query and the body. */
   limits?: Limits;
   /** Answers in place of the 422, for example with the form and its issues. */

@@ -5,7 +5,6 @@
  */
 
 import { messageOf } from "./_check.ts";
-import { migrateCommand } from "./_cli_migrate.ts";
 
 const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
 
@@ -17,9 +16,17 @@ const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
     --allow-data-loss    Let new or down drop tables, columns or parts of values
     --empty              Let new write a migration although nothing has changed
 
+  openapi <file>         Generate a server from an OpenAPI 3.0 or 3.1 document
+    --out <folder>       Where the generated files go
+    --check              Write nothing, and fail if the files there are stale
+
   -h, --help             Show this text`;
 
-const COMMANDS = new Map([["migrate", migrateCommand]]);
+// Loaded on demand, so that migrating does not wait for the YAML parser.
+const COMMANDS = new Map([
+  ["migrate", async (args: string[]) => (await import("./_cli_migrate.ts")).migrateCommand(args)],
+  ["openapi", async (args: string[]) => (await import("./_cli_openapi.ts")).openapiCommand(args)],
+]);
 
 async function main([name, ...args]: string[]): Promise<void> {
   if (name === "help" || [name, ...args].some((arg) => arg === "--help" || arg === "-h")) {

@@ -26,7 +26,7 @@ import { applyLayers, type Args, type Run, toLayers } from "./_router_compose.ts
 import { withInput } from "./_router_input.ts";
 import { hasBadHost } from "./_router_path.ts";
 import { parsePattern } from "./_router_pattern.ts";
-import { labelOf, NOT_FOUND, Table } from "./_router_table.ts";
+import { labelOf, NOT_FOUND, Table, tables } from "./_router_table.ts";
 import { ANY_METHOD } from "./_router_tree.ts";
 import type {
   Awaitable,
@@ -112,7 +112,7 @@ export class Router<
   /** What the router takes and gives, for the type checker. It has no value. */
   declare readonly "~handler"?: (context: Context) => Output;
 
-  readonly #table = new Table();
+  readonly #table = tables.set(this, new Table()).get(this)!;
   #prefix = "";
   #namePrefix = "";
 
@@ -313,6 +313,7 @@ export class Router<
       pattern: parsePattern(`${this.#prefix}/${path}`, action),
       name,
       description: options.describe,
+      contract: options,
       isRedirect,
       enclosure: undefined,
       build: () => run,

@@ -2,7 +2,7 @@ import { assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 // Under another name, so that the formatter leaves the templates as they are written.
 import { attributes, html as h, raw, scriptJson } from "../html.ts";
 import { browserTest } from "./support/browser.ts";
-import { awkwardText, fc } from "./support/property.ts";
+import { awkwardText, sample } from "./support/property.ts";
 
 const same = (markup, expected) => assertEquals(String(markup), expected);
 const BLOCKED = "about:invalid#blocked";
@@ -108,7 +108,7 @@ browserTest("a browser reads any text back from every place", async (open) => {
   const page = await open();
   // HTML itself turns a carriage return into a line feed, and drops NUL.
   const usable = awkwardText.map((text) => text.replaceAll("\r", "").replaceAll("\0", ""));
-  const texts = [...await fc.sample(usable, { seed: 1867, numRuns: 500 }), "\nled", "--", "--!"];
+  const texts = [...await sample(usable, 500), "\nled", "--", "--!"];
   const pages = texts.map((t) =>
     String(
       h`<p a="${t}" b='${t}' c=${t} ${

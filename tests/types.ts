@@ -27,6 +27,7 @@ import { Cache } from "../cache.ts";
 import { kvBroker, kvStore } from "../kv.ts";
 import { defineView, Live, redirect, testView } from "../live.ts";
 import { migrateUp } from "../migrate.ts";
+import { openapi } from "../openapi.ts";
 import { postgresBroker, postgresDatabase } from "../postgres.ts";
 import * as s from "../schema.ts";
 import { sqliteDatabase } from "../sqlite.ts";
@@ -279,3 +280,8 @@ export const untitled: s.NewRow<typeof posts> = { author_id: 1, tags: [] };
 s.int().default("1");
 // @ts-expect-error: there is no such column
 s.table("a", { id: s.id() }, { indexes: ["name"] });
+
+// OpenAPI.
+const responses = { 200: User, 404: "No such user", "5XX": { type: "text/plain" } };
+openapi(new Router<Session>().get("/", { responses }, ok), { title: "", version: "", summary: "" });
+export const tables: s.Table[] = [posts];

@@ -4,9 +4,15 @@ import * as fc from "fast-check";
 
 export { fc };
 
+function settings(runs) {
+  return {
+    seed: Number(Deno.env.get("SEED") ?? 1867),
+    numRuns: runs * Number(Deno.env.get("RUNS") ?? 1),
+  };
+}
+
 export function check(property, runs = 200) {
-  const seed = Number(Deno.env.get("SEED") ?? 1867);
-  return fc.assert(property, { seed, numRuns: runs * Number(Deno.env.get("RUNS") ?? 1) });
+  return fc.assert(property, settings(runs));
 }
 
 /** Text that is likely to break an encoder, mixed with any other well-formed text. */
@@ -18,3 +24,8 @@ export const awkwardText = fc.string({
 });
 
 export const range = (length) => Array.from({ length }, (_, i) => i);
+
+/** Cases for a test that sets them all up at once. */
+export function sample(arbitrary, runs) {
+  return fc.sample(arbitrary, settings(runs));
+}

@@ -1,0 +1,145 @@
+/** The keywords of a schema: which are enforced, and what the simple ones say. */
+
+import { show } from "./_check.ts";
+import { isPlain } from "./_decode_text.ts";
+import { pattern } from "./_openapi_decoders.ts";
+import type { Node } from "./_openapi_document.ts";
+import type { Bounds, Shape } from "./_openapi_shape.ts";
+
+/** The keywords that hold only for values of one type. */
+export const TYPE_KEYWORDS: Record<string, string[]> = {
+  string: ["minLength", "maxLength", "pattern"],
+  number: ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"],
+  array: ["items", "prefixItems", "minItems", "maxItems", "uniqueItems"],
+  object: ["properties", "required", "additionalProperties", "minProperties", "maxProperties"],
+};
+
+const KNOWN = new Set([
+  ...Object.values(TYPE_KEYWORDS).flat(),
+  ..."$ref type nullable enum const allOf anyOf oneOf not discriminator default readOnly writeOnly"
+    .split(" "),
+  // These only describe.
+  ..."title description summary example examples deprecated externalDocs xml $comment $schema $defs definitions"
+    .split(" "),
+]);
+
+const TYPES = ["string", "number", "integer", "boolean", "array", "object", "null"];
+const CHECKED_FORMATS = ["date", "date-time", "uuid"];
+const HARMLESS_FORMATS = ["int32", "int64", "float", "double", "password", "binary"];
+
+export function typesOf(node: Node): string[] | undefined {
+  const type = node.get("type");
+  if (!type.exists) return undefined;
+  // In YAML, an unquoted null is no text.
+  const types = (Array.isArray(type.value) ? type.value : [type.value]).map(String);
+  return types.every((name) => TYPES.includes(name))
+    ? types
+    : type.refuse(`one of ${TYPES.join(", ")}`);
+}
+
+export function hasType(value: unknown, types: readonly string[]): boolean {
+  const type = value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
+  return types.includes(type) || (types.includes("integer") && Number.isInteger(value));
+}
+
+export function descriptionOf(node: Node): string | undefined {
+  return ["summary", "description", "title"].map((key) => node.get(key).value).find((text) =>
+    typeof text === "string" && text.trim()
+  ) as string;
+}
+
+export function warnOfUnenforced(node: Node, types: readonly string[] | undefined): void {
+  for (const [keyword, part] of node.entries()) {
+    if (
+      KNOWN.has(keyword) || keyword.startsWith("x-") ||
+      (keyword === "contentMediaType" && isBinary(node))
+    ) continue;
+    const format = part.value as string;
+    if (keyword !== "format") part.warn(`${keyword} is not enforced`);
+    else if (
+      !HARMLESS_FORMATS.includes(format) &&
+      !(CHECKED_FORMATS.includes(format) && types?.includes("string"))
+    ) {
+      part.warn(`the format ${show(format)} is not enforced`);
+    }
+  }
+}
+
+export function isBinary(node: Node): boolean {
+  const media = node.get("contentMediaType").value;
+  return node.get("format").value === "binary" ||
+    (typeof media === "string" && !/^text\/|json$/.test(media) &&
+      !node.get("contentEncoding").exists);
+}
+
+export function sizeBounds(node: Node, noun: string): Bounds {
+  return { min: node.get(`min${noun}`).number(), max: node.get(`max${noun}`).number() };
+}
+
+export function stringShape(node: Node): Shape {
+  if (isBinary(node)) {
+    for (const keyword of TYPE_KEYWORDS.string) {
+      if (node.get(keyword).exists) {
+        node.get(keyword).warn(`${keyword} is not enforced on a file`);
+      }
+    }
+    return { kind: "binary" };
+  }
+  const format = CHECKED_FORMATS.find((name) => name === node.get("format").value);
+  const source = node.get("pattern");
+  const shape = { kind: "string", bounds: sizeBounds(node, "Length"), format } as const;
+  if (!source.exists) return shape;
+  const text = source.text();
+  try {
+    pattern(text);
+    return { ...shape, pattern: text };
+  } catch {
+    source.warn("the pattern is not enforced, since JavaScript cannot read it");
+    return shape;
+  }
+}
+
+export function numberShape(node: Node, kind: "number" | "int"): Shape {
+  const side = (inclusive: string, exclusive: string) => {
+    // In OpenAPI 3.0 the exclusive keyword is a switch on the other.
+    const [bound, strict] = [node.get(inclusive).number(), node.get(exclusive)];
+    return strict.value === true
+      ? [undefined, bound]
+      : [bound, strict.value === false ? undefined : strict.number()];
+  };
+  let [[min, above], [max, below]] = [
+    side("minimum", "exclusiveMinimum"),
+    side("maximum", "exclusiveMaximum"),
+  ];
+  if (node.get("format").value === "int32") {
+    [min, max] = [Math.max(min ?? -Infinity, -(2 ** 31)), Math.min(max ?? Infinity, 2 ** 31 - 1)];
+  }
+  const multipleOf = node.get("multipleOf").number();
+  if (multipleOf !== undefined && multipleOf <= 0) node.get("multipleOf").refuse("above 0");
+  return { kind, bounds: { min, max, above, below, multipleOf } };
+}
+
+/** The values of `enum` or `const`, if the schema has either. */
+export function valuesOf(node: Node): unknown[] | undefined {
+  const list = node.get("enum");
+  return node.get("const").exists
+    ? [node.get("const").value]
+    : list.exists
+    ? list.items().map(({ value }) => value)
+    : undefined;
+}
+
+/** A default that the schema itself would refuse is left out, so that the types stay true. */
+export function defaultOf(node: Node): { value: unknown } | undefined {
+  const target = node.resolved();
+  const given = node.get("default").exists ? node.get("default") : target.get("default");
+  if (!given.exists) return undefined;
+  const { value } = given;
+  const [types, values] = [typesOf(target), valuesOf(target)];
+  const isListed = !values || isPlain(value) || Array.isArray(value) || values.includes(value);
+  const isNull = value === null &&
+    [node, target].some((schema) => schema.get("nullable").value === true);
+  if (isNull || (isListed && (types ? hasType(value, types) : value !== null))) return { value };
+  given.warn(`the default ${show(value)} does not fit its schema, so it is not applied`);
+  return undefined;
+}

@@ -1,0 +1,277 @@
+/** Reads a document's paths and security schemes into what the generator writes routes from. */
+
+import { messageOf } from "./_check.ts";
+import { fingerprint } from "./_fingerprint.ts";
+import { pascalCase } from "./_openapi_code.ts";
+import type { Node } from "./_openapi_document.ts";
+import { defaultOf, descriptionOf } from "./_openapi_keywords.ts";
+import type { Place, Requirements, Scheme } from "./_openapi_runtime.ts";
+import type { Schemas } from "./_openapi_schemas.ts";
+import type { Property, Shape } from "./_openapi_shape.ts";
+import { parseHeader } from "./_request_bytes.ts";
+import { isJsonType } from "./_request_input.ts";
+import { parsePattern } from "./_router_pattern.ts";
+import { Tree } from "./_router_tree.ts";
+
+export interface ParameterPlan extends Property {
+  readonly place: Place;
+  readonly isJson?: boolean;
+  readonly style?: string;
+  readonly explode?: boolean;
+}
+
+export type Content = readonly { readonly type: string; readonly shape: Shape }[];
+
+export interface OperationPlan {
+  readonly name: string;
+  readonly method: string;
+  readonly path: string;
+  readonly description: string | undefined;
+  readonly security: Requirements | undefined;
+  readonly parameters: readonly ParameterPlan[];
+  readonly body: { readonly required: boolean; readonly content: Content } | undefined;
+  readonly responses: readonly {
+    readonly status: string;
+    readonly content: Content;
+    readonly headers: readonly Property[];
+  }[];
+}
+
+const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
+const STYLES: Record<Place, string[]> = {
+  path: ["simple", "label", "matrix"],
+  query: ["form", "spaceDelimited", "pipeDelimited", "deepObject"],
+  header: ["simple"],
+  cookie: ["form"],
+};
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const TEXT: Shape = { kind: "string", bounds: {} };
+
+const declared = (node: Node) => node.entries().filter(([key]) => !key.startsWith("x-"));
+
+export function readSchemes(root: Node): Map<string, Scheme> {
+  return new Map(
+    root.get("components").get("securitySchemes").entries().map(
+      ([name, given]): [string, Scheme] => {
+        const node = given.resolved();
+        const token = (part: Node) =>
+          TOKEN.test(part.text()) ? part.text() : part.refuse("a word that a header can hold");
+        const type = node.get("type").text();
+        if (type === "http") {
+          return [name, {
+            authorization: token(node.get("scheme")).replace(/^./, (first) => first.toUpperCase()),
+          }];
+        }
+        if (type === "oauth2" || type === "openIdConnect") {
+          return [name, { authorization: "Bearer" }];
+        }
+        if (type === "mutualTLS") return [name, { elsewhere: true }];
+        if (type !== "apiKey") {
+          node.get("type").refuse(
+            "apiKey, http, oauth2, openIdConnect or mutualTLS",
+          );
+        }
+        const place = node.get("in").text();
+        if (place !== "header" && place !== "query" && place !== "cookie") {
+          return node.get("in")
+            .refuse("header, query or cookie");
+        }
+        return [name, {
+          in: place,
+          name: place === "header" ? token(node.get("name")) : node.get("name").text(),
+        }];
+      },
+    ),
+  );
+}
+
+/** It adds to `schemes` those that are required but not declared. */
+export function readOperations(
+  root: Node,
+  schemas: Schemas,
+  schemes: Map<string, Scheme>,
+): OperationPlan[] {
+  for (const [, hook] of root.get("webhooks").entries()) {
+    hook.warn("a webhook is a request that this API sends, so it gets no route");
+  }
+  const found = declared(root.get("paths")).flatMap(([path, item]) =>
+    item.resolved().entries().filter(([key]) => METHODS.includes(key)).map(([method, node]) => ({
+      path,
+      method,
+      node,
+      item: item.resolved(),
+    }))
+  );
+  const uses = new Map<string, number>();
+  const names = found.map(({ path, method, node }) => {
+    const id = node.get("operationId");
+    const name = id.exists
+      ? String(id.value)
+      : method + pascalCase(path.replaceAll("{", " by ").replace(/^\/$/, "root"));
+    uses.set(name, (uses.get(name) ?? 0) + 1);
+    return name;
+  });
+
+  const tree = new Tree<string>();
+  return found.flatMap(({ path: written, method, node, item }, i) => {
+    node.entries();
+    // A hash, since a number would change with the order of the document.
+    const name = uses.get(names[i]) === 1
+      ? names[i]
+      : `${names[i]}_${fingerprint(`${method} ${written}`).slice(0, 4)}`;
+    if (name !== names[i] && node.get("operationId").exists) {
+      node.get("operationId").warn(`it is used twice, so this handler is ${name}`);
+    }
+    const { path, pattern } = routeFor(written, item);
+    const rival = tree.add(method, pattern, written);
+    if (rival) {
+      node.warn(`it gets no route, because ${rival} takes the same requests`);
+      return [];
+    }
+    for (const [, callback] of node.get("callbacks").entries()) {
+      callback.warn("a callback is a request that this API sends, so it gets no route");
+    }
+
+    const body = node.get("requestBody").resolved();
+    const hint = (part: Node, role: string) =>
+      part.pointer.startsWith("/components/")
+        ? `${part.pointer.split("/")[3]} ${role}`
+        : `${name} ${role}`;
+    return {
+      name,
+      path,
+      method: method.toUpperCase(),
+      description: descriptionOf(node),
+      security: readSecurity(
+        node.get("security").exists ? node.get("security") : root.get("security"),
+        schemes,
+      ),
+      parameters: readParameters([item, node], pattern.names, schemas, name),
+      body: body.exists
+        ? {
+          required: body.get("required").flag() ?? false,
+          content: readContent(body, schemas, hint(body, "body")),
+        }
+        : undefined,
+      responses: declared(node.get("responses")).map(([key, given]) => {
+        const [status, response] = [key.replace(/xx$/, "XX"), given.resolved()];
+        if (!/^([1-5](\d\d|XX)|default)$/.test(status)) {
+          given.fail("a response's key must be a status, a range such as 4XX, or default");
+        }
+        const headers = response.get("headers").entries().map(([name, header]) =>
+          readHeader(name, header.resolved(), schemas)
+        );
+        return {
+          status,
+          headers,
+          content: readContent(
+            response,
+            schemas,
+            hint(response, response === given ? `${status} response` : "response"),
+          ),
+        };
+      }),
+    };
+  });
+}
+
+function routeFor(written: string, item: Node) {
+  if (!written.startsWith("/")) item.fail("a path must start with a slash");
+  const [plain] = written.split(/[?#]/);
+  if (plain !== written) item.warn("what follows ? or # in a path is not enforced");
+  // These signs are text here, but would mean something in a pattern.
+  const path = plain.replaceAll("*", "%2A").replace(/(?<=[/.@-]):/g, "%3A");
+  try {
+    return { path, pattern: parsePattern(path, "route it") };
+  } catch (error) {
+    return item.fail(messageOf(error).replace("Cannot route it: ", ""));
+  }
+}
+
+function readSecurity(node: Node, schemes: Map<string, Scheme>): Requirements | undefined {
+  const requirements = node.items().map((requirement) =>
+    Object.fromEntries(
+      requirement.entries().map(([name, scopes]) => {
+        if (!schemes.has(name)) {
+          scopes.warn("this scheme is not declared, so its check must find the credential itself");
+          schemes.set(name, { elsewhere: true });
+        }
+        return [name, scopes.items().map(({ value }) => String(value))];
+      }),
+    )
+  );
+  return requirements.length > 0 ? requirements : undefined;
+}
+
+function readParameters(
+  owners: Node[],
+  inPath: readonly string[],
+  schemas: Schemas,
+  operation: string,
+): ParameterPlan[] {
+  const byKey = new Map<string, ParameterPlan>(
+    inPath.map((name) => [`path ${name}`, { name, place: "path", required: true, shape: TEXT }]),
+  );
+  for (const given of owners.flatMap((owner) => owner.get("parameters").items())) {
+    const node = given.resolved();
+    const [name, place] = [node.get("name").text(), node.get("in").text() as Place];
+    if (!Object.hasOwn(STYLES, place)) node.get("in").refuse("path, query, header or cookie");
+    if (place === "header" && !TOKEN.test(name)) node.get("name").refuse("the name of a header");
+    if (place === "path" && !inPath.includes(name)) {
+      given.warn(`the path has no {${name}}, so this parameter is left out`);
+      continue;
+    }
+    const style = node.get("style").exists ? node.get("style").text() : undefined;
+    if (style && !STYLES[place].includes(style)) {
+      node.get("style").refuse(STYLES[place].join(" or "));
+    }
+    const [media] = node.get("content").entries();
+    const schema = (media?.[1] ?? node).get("schema");
+    const required = place === "path" || (node.get("required").flag() ?? false);
+    byKey.set(`${place} ${place === "header" ? name.toLowerCase() : name}`, {
+      name,
+      place,
+      required,
+      style,
+      explode: node.get("explode").flag(),
+      isJson: media && isJsonType(parseHeader(media[0]).value),
+      shape: schema.exists
+        ? schemas.shapeOf(schema, given === node ? `${operation} ${name}` : `${name} parameter`)
+        : TEXT,
+      fallback: required ? undefined : defaultOf(schema),
+      description: descriptionOf(node),
+    });
+  }
+  return [...byKey.values()];
+}
+
+function readHeader(name: string, node: Node, schemas: Schemas): Property {
+  const shape = node.get("schema").exists
+    ? schemas.shapeOf(node.get("schema"), `${name} header`)
+    : TEXT;
+  return {
+    name,
+    shape,
+    required: node.get("required").value === true,
+    description: descriptionOf(node),
+  };
+}
+
+/** JSON comes first, as it is the usual one of several. */
+function readContent(node: Node, schemas: Schemas, hint: string): Content {
+  const byType = new Map<string, Shape>();
+  for (const [key, media] of node.get("content").entries()) {
+    const type = parseHeader(key).value;
+    if (!/^[\w*.+-]+\/[\w*.+-]+$/.test(type)) media.fail("its key must be a media type");
+    if (media.get("encoding").exists) media.get("encoding").warn("encoding is not enforced");
+    if (!byType.has(type)) byType.set(type, schemas.shapeOf(media.get("schema"), hint));
+    const isOpaque = !/json$|^text\/|form-data$|urlencoded$|\*$/.test(type) &&
+      byType.get(type)!.kind === "ref";
+    if (isOpaque) {
+      media.get("schema").warn(`the schema is not enforced, since ${type} is handled as bytes`);
+    }
+  }
+  return [...byType].map(([type, shape]) => ({ type, shape })).sort((a, b) =>
+    +isJsonType(b.type) - +isJsonType(a.type)
+  );
+}

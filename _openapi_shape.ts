@@ -1,0 +1,102 @@
+/** A schema, reduced to what the generator writes types and decoders from. */
+
+export interface Named {
+  readonly name: string;
+  readonly description: string | undefined;
+  /** Set once every named schema has been read. */
+  shape: Shape;
+}
+
+export interface Property {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly required: boolean;
+  readonly only?: "read" | "write";
+  readonly fallback?: { readonly value: unknown };
+  readonly description?: string;
+}
+
+export type Bounds = Readonly<Record<string, number | boolean | undefined>>;
+
+export type Shape =
+  | { readonly kind: "any" | "never" | "boolean" | "binary" }
+  | { readonly kind: "ref"; readonly target: Named }
+  | {
+    readonly kind: "string";
+    readonly bounds: Bounds;
+    readonly pattern?: string;
+    readonly format?: string;
+  }
+  | { readonly kind: "number" | "int"; readonly bounds: Bounds }
+  | { readonly kind: "enum"; readonly values: readonly unknown[] }
+  | {
+    readonly kind: "array";
+    readonly bounds: Bounds;
+    readonly first: readonly Shape[];
+    readonly item: Shape;
+  }
+  /** Without `rest`, other properties are kept but not typed. */
+  | {
+    readonly kind: "object";
+    readonly bounds: Bounds;
+    readonly properties: readonly Property[];
+    readonly rest?: Shape;
+  }
+  | { readonly kind: "allOf" | "anyOf" | "oneOf"; readonly parts: readonly Shape[] }
+  | {
+    readonly kind: "discriminated";
+    readonly property: string;
+    readonly cases: readonly [tag: string, shape: Shape][];
+  }
+  | { readonly kind: "not" | "nullable"; readonly inner: Shape }
+  | { readonly kind: "when"; readonly type: string; readonly inner: Shape };
+
+export const ANY: Shape = { kind: "any" };
+export const NEVER: Shape = { kind: "never" };
+
+/** The shapes that describe the same value as `shape`. */
+export function alongside(shape: Shape): readonly Shape[] {
+  if ("parts" in shape) return shape.parts;
+  if ("cases" in shape) return shape.cases.map(([, shape]) => shape);
+  return "inner" in shape ? [shape.inner] : [];
+}
+
+/** The shapes directly inside `shape`, without following references. */
+export function inside(shape: Shape): readonly Shape[] {
+  if (shape.kind === "array") return [...shape.first, shape.item];
+  if (shape.kind === "object") {
+    return [...shape.properties.map(({ shape }) => shape), shape.rest ?? ANY];
+  }
+  return alongside(shape);
+}
+
+/** The plain shapes that a value of `shape` may have, through references and combinations. */
+export function leavesOf(shape: Shape, seen = new Set<Named>()): Shape[] {
+  if (shape.kind === "ref") {
+    return seen.has(shape.target) ? [] : leavesOf(shape.target.shape, seen.add(shape.target));
+  }
+  if (shape.kind === "not") return [];
+  return alongside(shape).length > 0
+    ? alongside(shape).flatMap((part) => leavesOf(part, seen))
+    : [shape];
+}
+
+/** Makes a test of whether a shape has, at any depth and through references, a part that `test` takes. */
+export function reaching(
+  all: readonly Named[],
+  test: (shape: Shape) => boolean,
+): (shape: Shape) => boolean {
+  const found = new Set<Named>();
+  const users = new Map(all.map((named) => [named, [] as Named[]]));
+  const scan = (owner: Named, shape: Shape) => {
+    if (test(shape)) found.add(owner);
+    if (shape.kind === "ref") users.get(shape.target)!.push(owner);
+    for (const part of inside(shape)) scan(owner, part);
+  };
+  for (const named of all) scan(named, named.shape);
+  // A set's loop also visits what is added during it.
+  for (const named of found) for (const user of users.get(named)!) found.add(user);
+  const reaches = (shape: Shape): boolean =>
+    shape.kind === "ref" ? found.has(shape.target) : test(shape) || inside(shape).some(reaches);
+  return reaches;
+}
