@@ -57,12 +57,22 @@ function exists(path: string): Promise<boolean> {
   return Deno.lstat(path).then(() => true, () => false);
 }
 
-/** The formatter does not always agree with its own first result. */
+/**
+ * Where the formatter has broken or joined lines, it does not always agree with its own result, so
+ * those declarations go through it again.
+ */
 async function formatUntilStable(code: string, folder: string, passes = 4): Promise<string> {
-  const formatted = await format(code, folder);
-  return formatted === code || passes === 1
-    ? formatted
-    : formatUntilStable(formatted, folder, passes - 1);
+  const declarations = (text: string) => text.trim().split(/\n\n+/);
+  const lines = (text = "") => text.split("\n").length;
+  const [before, after] = [declarations(code), declarations(await format(code, folder))];
+  const places = [...after.keys()].filter((i) => lines(after[i]) !== lines(before[i]));
+  if (places.length > 0 && passes > 1) {
+    const again = declarations(
+      await formatUntilStable(places.map((i) => after[i]).join("\n\n"), folder, passes - 1),
+    );
+    places.forEach((place, i) => after[place] = again[i]);
+  }
+  return `${after.join("\n\n")}\n`;
 }
 
 /** Through `deno fmt` where the files will be, so that the project's own settings hold. */

@@ -282,9 +282,13 @@ class DefinedDecoder<T> implements Decoder<T> {
   }
 }
 
-/** Leaves out the keywords that have no value. */
+/** Leaves out the keywords that have no value, or no finite one. */
 export function keywords(schema: JsonSchema): JsonSchema {
-  return Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
+  return Object.fromEntries(
+    Object.entries(schema).filter(([, value]) =>
+      value !== undefined && value !== Infinity && value !== -Infinity
+    ),
+  );
 }
 
 export function count(n: number, noun: string): string {

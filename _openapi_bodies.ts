@@ -1,7 +1,7 @@
 /** An operation's bodies: the request's, by its declared media types, and the response's. */
 
 import { show } from "./_check.ts";
-import { getOwn, isRecord, setOwn } from "./_decode_text.ts";
+import { isRecord, setOwn } from "./_decode_text.ts";
 import { applyMask, type Mask } from "./_openapi_decoders.ts";
 import {
   ByteBuffer,
@@ -76,8 +76,10 @@ export async function readDeclaredBody(
   if (decoder && (isJsonType(type) || isFormType(type))) {
     const { value, fields } = await readStructured(request, limits);
     if (value === undefined || (fields?.length === 0 && !required)) return none();
-    for (const name of fields && isRecord(value) ? jsonFields : []) {
-      await parseField(value as Record<string, unknown>, name);
+    if (fields && isRecord(value)) {
+      for (const name of jsonFields) {
+        if (Object.hasOwn(value, name)) setOwn(value, name, await parseField(value[name]));
+      }
     }
     return decodePart("body", decoder, value, fields);
   }
@@ -102,13 +104,13 @@ export async function readDeclaredBody(
 }
 
 /** What is no JSON is left for the decoder to refuse. */
-async function parseField(form: Record<string, unknown>, name: string): Promise<void> {
-  const field = getOwn(form, name);
+async function parseField(field: unknown): Promise<unknown> {
+  if (Array.isArray(field)) return await Promise.all(field.map(parseField));
+  const text = field instanceof File ? await field.text() : field;
   try {
-    const text = field instanceof File ? await field.text() : field;
-    if (typeof text === "string") setOwn(form, name, JSON.parse(text));
-  } catch (error) {
-    if (!(error instanceof SyntaxError)) throw error;
+    return typeof text === "string" && /^\s*[{[]/.test(text) ? JSON.parse(text) : field;
+  } catch {
+    return field;
   }
 }
 
@@ -134,9 +136,9 @@ export function toResponse(
     }
     return Response.json(applyMask(declared?.hide, body), { status, headers });
   }
-  const isText = typeof body === "string" || body instanceof Html;
+  const isText = typeof body !== "object" || body instanceof Html;
   if (!headers.has("content-type") && !isRange) {
     headers.set("content-type", isText ? `${type}; charset=utf-8` : type);
   }
-  return new Response(isText ? body.toString() : body as BodyInit, { status, headers });
+  return new Response(isText ? String(body) : body as BodyInit, { status, headers });
 }

@@ -2,9 +2,9 @@
 
 import { failAll, lazy, tryOut } from "./_decode_choices.ts";
 import { canonical } from "./_decode_containers.ts";
-import { define, definitionOf, FAILED, type Parse } from "./_decode_core.ts";
+import { decodeNow, define, definitionOf, FAILED, type Parse } from "./_decode_core.ts";
 import { readDate } from "./_decode_date.ts";
-import { getOwn, isPlain, isRecord, readList, setOwn } from "./_decode_text.ts";
+import { getOwn, isBlank, isPlain, isRecord, readList, setOwn } from "./_decode_text.ts";
 import {
   type Decoder,
   enum as oneOfValues,
@@ -31,6 +31,20 @@ export const ignored: Decoder<undefined> = define({
   isOptional: () => true,
 });
 
+/** A `default`, which is decoded too, so that the defaults inside it are filled in. */
+export function withDefault(inner: Schema, fallback: unknown): Decoder<unknown> {
+  const { parse, describe } = definitionOf(inner);
+  return define({
+    isOptional: () => true,
+    parse(input, run) {
+      if (input !== undefined && !(run.text && isBlank(input))) return parse(input, run);
+      const decoded = decodeNow(inner, structuredClone(fallback), false);
+      return decoded.ok ? decoded.value : structuredClone(fallback);
+    },
+    describe: (describer) => ({ ...describe(describer), default: fallback }),
+  });
+}
+
 /** A `binary` string: an upload, or text that is made into one. */
 export const binary: Decoder<File> = define({
   parse: (input, run) =>
@@ -55,7 +69,8 @@ const exists = (text: string) => readDate(text, undefined, false) instanceof Dat
 
 const FORMATS = {
   date: (text: string) => text.length === 10 && exists(text),
-  "date-time": (text: string) => /:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i.test(text) && exists(text),
+  "date-time": (text: string) =>
+    /:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i.test(text) && exists(text.replace(":59:60", ":59:59")),
   uuid: (text: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text),
 };
 
@@ -212,6 +227,9 @@ export function prefixed(first: readonly Schema[], rest: Schema): Decoder<unknow
 
 /** Where the `writeOnly` properties of a response are. A function defers a mask that may recur. */
 export type Mask = (() => Mask) | readonly Mask[] | {
+  /** The mask `within` is for one alternative, and is skipped for a value with other tags. */
+  readonly tags?: Readonly<Record<string, readonly unknown[]>>;
+  readonly within?: Mask;
   readonly drop?: readonly string[];
   readonly fields?: Readonly<Record<string, Mask>>;
   /** For each item of a list, or each value of a map. */
@@ -226,6 +244,12 @@ export function applyMask(mask: Mask | undefined, value: unknown): unknown {
     return mask.reduce((masked: unknown, part) => applyMask(part, masked), value);
   }
   const data = (value as { toJSON?(): unknown }).toJSON?.() ?? value;
+  if (mask.within) {
+    const isOther = Object.entries(mask.tags ?? {}).some(([name, tags]) =>
+      isRecord(data) && getOwn(data, name) !== undefined && !tags.includes(data[name])
+    );
+    return isOther ? data : applyMask(mask.within, data);
+  }
   if (Array.isArray(data)) return data.map((item) => applyMask(mask.each, item));
   if (!isRecord(data)) return data;
   return Object.fromEntries(

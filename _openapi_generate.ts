@@ -6,7 +6,7 @@ import { block, comment, key, string, value } from "./_openapi_code.ts";
 import { Library, type Node } from "./_openapi_document.ts";
 import { readOperations, readSchemes } from "./_openapi_operations.ts";
 import { Schemas } from "./_openapi_schemas.ts";
-import type { Named } from "./_openapi_shape.ts";
+import { type Named, reachableFrom } from "./_openapi_shape.ts";
 import { checkType, handlerType, operationData } from "./_openapi_write_routes.ts";
 import { ShapeWriter } from "./_openapi_write_shapes.ts";
 
@@ -46,7 +46,12 @@ export function generate(
   const schemes = readSchemes(root);
   const operations = readOperations(root, schemas, schemes);
   const named = schemas.finish();
-  const shapes = new ShapeWriter(named);
+  const requested = reachableFrom(
+    operations.flatMap(({ parameters, body }) => [...parameters, ...body?.content ?? []]).map((
+      { shape },
+    ) => shape),
+  );
+  const shapes = new ShapeWriter(named, requested);
 
   const handlers = objectType(
     "Handlers",
@@ -60,7 +65,12 @@ export function generate(
   );
   const files = {
     "types.ts": file(named.map((schema) => typesOf(schema, shapes))),
-    "decoders.ts": file(named.map((schema) => decoderOf(schema, shapes))),
+    "decoders.ts": file([
+      ...named.filter((schema) => requested.has(schema)).map((schema) => decoderOf(schema, shapes)),
+      ...named.filter(({ shape }) => shapes.hasSecrets(shape)).map(({ name, shape }) =>
+        `export const hideIn${name}: api.Mask = ${shapes.mask(shape)};`
+      ),
+    ]),
     "handlers.ts": file([handlers, checks]),
     "operations.ts": file([
       `export const schemes: Record<string, api.Scheme> = ${
@@ -133,10 +143,7 @@ function typesOf(named: Named, shapes: ShapeWriter): string {
 
 function decoderOf(named: Named, shapes: ShapeWriter): string {
   const { name, shape } = named;
-  const decoder = `export const ${name}: d.Decoder<t.${
-    shapes.typeName(named, "request")
-  }> = api.named(\n${string(name)},\n() => ${shapes.decoder(shape)});`;
-  return shapes.hasSecrets(shape)
-    ? `${decoder}\n\nexport const hideIn${name}: api.Mask = ${shapes.mask(shape)};`
-    : decoder;
+  return `export const ${name}: d.Decoder<t.${shapes.typeName(named, "request")}> = api.named(\n${
+    string(name)
+  },\n() =>${shape.kind === "object" ? "\n" : " "}${shapes.decoder(shape)},\n);`;
 }

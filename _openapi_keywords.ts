@@ -1,13 +1,12 @@
 /** The keywords of a schema: which are enforced, and what the simple ones say. */
 
 import { show } from "./_check.ts";
-import { isPlain } from "./_decode_text.ts";
 import { pattern } from "./_openapi_decoders.ts";
 import type { Node } from "./_openapi_document.ts";
 import type { Bounds, Shape } from "./_openapi_shape.ts";
 
 /** The keywords that hold only for values of one type. */
-export const TYPE_KEYWORDS: Record<string, string[]> = {
+const TYPE_KEYWORDS: Record<string, string[]> = {
   string: ["minLength", "maxLength", "pattern"],
   number: ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"],
   array: ["items", "prefixItems", "minItems", "maxItems", "uniqueItems"],
@@ -58,7 +57,7 @@ export function warnOfUnenforced(node: Node, types: readonly string[] | undefine
     if (keyword !== "format") part.warn(`${keyword} is not enforced`);
     else if (
       !HARMLESS_FORMATS.includes(format) &&
-      !(CHECKED_FORMATS.includes(format) && types?.includes("string"))
+      !(CHECKED_FORMATS.includes(format) && (types?.includes("string") ?? true))
     ) {
       part.warn(`the format ${show(format)} is not enforced`);
     }
@@ -129,17 +128,13 @@ export function valuesOf(node: Node): unknown[] | undefined {
     : undefined;
 }
 
-/** A default that the schema itself would refuse is left out, so that the types stay true. */
-export function defaultOf(node: Node): { value: unknown } | undefined {
-  const target = node.resolved();
-  const given = node.get("default").exists ? node.get("default") : target.get("default");
-  if (!given.exists) return undefined;
-  const { value } = given;
-  const [types, values] = [typesOf(target), valuesOf(target)];
-  const isListed = !values || isPlain(value) || Array.isArray(value) || values.includes(value);
-  const isNull = value === null &&
-    [node, target].some((schema) => schema.get("nullable").value === true);
-  if (isNull || (isListed && (types ? hasType(value, types) : value !== null))) return { value };
-  given.warn(`the default ${show(value)} does not fit its schema, so it is not applied`);
-  return undefined;
+/** The types that the schema has keywords for. */
+export function constrainedTypes(node: Node): string[] {
+  const format = node.get("format").value as string;
+  const byFormat = isBinary(node) || CHECKED_FORMATS.includes(format)
+    ? "string"
+    : format === "int32" && "number";
+  return Object.keys(TYPE_KEYWORDS).filter((type) =>
+    type === byFormat || TYPE_KEYWORDS[type].some((keyword) => node.get(keyword).exists)
+  );
 }

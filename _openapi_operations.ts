@@ -3,13 +3,14 @@
 import { messageOf } from "./_check.ts";
 import { fingerprint } from "./_fingerprint.ts";
 import { pascalCase } from "./_openapi_code.ts";
+import { defaultOf } from "./_openapi_defaults.ts";
 import type { Node } from "./_openapi_document.ts";
-import { defaultOf, descriptionOf } from "./_openapi_keywords.ts";
+import { descriptionOf } from "./_openapi_keywords.ts";
 import type { Place, Requirements, Scheme } from "./_openapi_runtime.ts";
 import type { Schemas } from "./_openapi_schemas.ts";
 import type { Property, Shape } from "./_openapi_shape.ts";
 import { parseHeader } from "./_request_bytes.ts";
-import { isJsonType } from "./_request_input.ts";
+import { isFormType, isJsonType } from "./_request_input.ts";
 import { parsePattern } from "./_router_pattern.ts";
 import { Tree } from "./_router_tree.ts";
 
@@ -150,7 +151,7 @@ export function readOperations(
       body: body.exists
         ? {
           required: body.get("required").flag() ?? false,
-          content: readContent(body, schemas, hint(body, "body")),
+          content: readRequestContent(body, schemas, hint(body, "body")),
         }
         : undefined,
       responses: declared(node.get("responses")).map(([key, given]) => {
@@ -217,6 +218,10 @@ function readParameters(
     const [name, place] = [node.get("name").text(), node.get("in").text() as Place];
     if (!Object.hasOwn(STYLES, place)) node.get("in").refuse("path, query, header or cookie");
     if (place === "header" && !TOKEN.test(name)) node.get("name").refuse("the name of a header");
+    if (place === "header" && /^(accept|content-type|authorization)$/i.test(name)) {
+      given.warn("OpenAPI says to ignore this header as a parameter, so read it from the request");
+      continue;
+    }
     if (place === "path" && !inPath.includes(name)) {
       given.warn(`the path has no {${name}}, so this parameter is left out`);
       continue;
@@ -257,6 +262,28 @@ function readHeader(name: string, node: Node, schemas: Schemas): Property {
   };
 }
 
+/** A schema can be enforced on JSON and forms, and on text if it is a plain value. */
+function readRequestContent(node: Node, schemas: Schemas, hint: string): Content {
+  const content = readContent(node, schemas, hint);
+  const isDecoded = (type: string) => isJsonType(type) || isFormType(type) || type.includes("*");
+  const hasAnother = content.some(({ type }) => isDecoded(type));
+  const opaque = new Set(
+    node.get("content").entries().flatMap(([key, media]) => {
+      const [type, schema] = [parseHeader(key).value, media.get("schema").resolved()];
+      const isStructured = /object|array/.test(`${schema.get("type").value}`) ||
+        ["properties", "allOf", "oneOf", "anyOf"].some((word) => schema.get(word).exists);
+      if (isDecoded(type) || !isStructured) return [];
+      media.warn(
+        hasAnother
+          ? `${type} cannot be decoded, so it is refused`
+          : `the schema is not enforced on ${type}`,
+      );
+      return type;
+    }),
+  );
+  return content.filter(({ type }) => !hasAnother || !opaque.has(type));
+}
+
 /** JSON comes first, as it is the usual one of several. */
 function readContent(node: Node, schemas: Schemas, hint: string): Content {
   const byType = new Map<string, Shape>();
@@ -265,11 +292,6 @@ function readContent(node: Node, schemas: Schemas, hint: string): Content {
     if (!/^[\w*.+-]+\/[\w*.+-]+$/.test(type)) media.fail("its key must be a media type");
     if (media.get("encoding").exists) media.get("encoding").warn("encoding is not enforced");
     if (!byType.has(type)) byType.set(type, schemas.shapeOf(media.get("schema"), hint));
-    const isOpaque = !/json$|^text\/|form-data$|urlencoded$|\*$/.test(type) &&
-      byType.get(type)!.kind === "ref";
-    if (isOpaque) {
-      media.get("schema").warn(`the schema is not enforced, since ${type} is handled as bytes`);
-    }
   }
   return [...byType].map(([type, shape]) => ({ type, shape })).sort((a, b) =>
     +isJsonType(b.type) - +isJsonType(a.type)

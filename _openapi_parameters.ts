@@ -18,6 +18,8 @@ export interface Parameter {
   readonly required?: boolean;
   /** What it holds, if not a single value. */
   readonly holds?: "array" | "object" | "json";
+  /** The properties of an object that has its own names in the query. Default: all others there. */
+  readonly keys?: readonly string[];
   /** How its items are joined. */
   readonly style?: string;
   /** Whether each item has a name of its own. */
@@ -84,7 +86,7 @@ function fromFields(
   fields: readonly Field[],
   limits: Limits,
 ): unknown {
-  const { holds, style = "form", explode = style === "form" } = all[name];
+  const { holds, keys, style = "form", explode = style === "form" } = all[name];
   const unmarked = (text: string) => text.replaceAll(BARE_COMMA, ",");
   const plain = (test: (name: string) => boolean) =>
     fields.filter(([key]) => test(key)).map((
@@ -96,9 +98,14 @@ function fromFields(
       ? plain((key) => key.startsWith(`${name}[`)).map((
         [key, value],
       ): Field => [`_${key.slice(name.length)}`, value])
-      : plain((key) => !Object.hasOwn(all, key.split("[")[0]) || key === name);
+      : plain((key) =>
+        keys?.includes(key.split("[")[0]) ??
+          (!Object.hasOwn(all, key.split("[")[0]) || key === name)
+      );
     const nested = nest(inner, "query", limits);
-    return inner.length === 0 ? undefined : style === "deepObject" ? nested._ : nested;
+    // A parameter may hold an object or a plain value.
+    if (inner.length === 0) return plain((key) => key === name)[0]?.[1];
+    return style === "deepObject" ? nested._ : nested;
   }
   const texts = fields.filter(([key]) => key === name || (holds === "array" && key === `${name}[]`))
     .map(([, value]) => value as string);
@@ -146,7 +153,11 @@ export function readParameters(
   const fields = place === "query"
     ? queryFields(request.url.replaceAll(",", BARE_COMMA), limits)
     : place === "cookie"
-    ? cookiesOf(request)
+    // Of cookies with one name, the first is the one for the nearest path.
+    ? cookiesOf(request).filter(([name], i, all) =>
+      getOwn(parameters, name) !== undefined &&
+      (parameters[name].holds || all.findIndex(([other]) => other === name) === i)
+    )
     : undefined;
   const issues: Issue[] = [];
   for (const [name, parameter] of Object.entries(parameters)) {

@@ -37,6 +37,7 @@ export {
   pattern,
   prefixed,
   when,
+  withDefault,
 } from "./_openapi_decoders.ts";
 export type { Parameter, Parameters, Place } from "./_openapi_parameters.ts";
 export type { Check, Login, Requirements, Scheme } from "./_openapi_security.ts";
@@ -52,7 +53,14 @@ export type Status<First extends Digit = 2 | 3 | 4 | 5> = `${First}${Digit}${Dig
   `${infer Code extends number}` ? Code : never;
 
 /** A response's body that is sent as it is. */
-export type Content = string | Html | Uint8Array | Blob | ReadableStream<Uint8Array>;
+export type Content =
+  | string
+  | number
+  | boolean
+  | Html
+  | Uint8Array
+  | Blob
+  | ReadableStream<Uint8Array>;
 
 /** One operation of a document. */
 export interface Operation {

@@ -3,16 +3,17 @@
 import { basename } from "node:path";
 import { isPlain } from "./_decode_text.ts";
 import { pascalCase } from "./_openapi_code.ts";
+import { defaultOf } from "./_openapi_defaults.ts";
 import type { Node } from "./_openapi_document.ts";
+import { Heritage, type Only } from "./_openapi_heritage.ts";
 import {
-  defaultOf,
+  constrainedTypes,
   descriptionOf,
   hasType,
   isBinary,
   numberShape,
   sizeBounds,
   stringShape,
-  TYPE_KEYWORDS,
   typesOf,
   valuesOf,
   warnOfUnenforced,
@@ -23,7 +24,7 @@ import { alongside, ANY, type Named, NEVER, type Property, type Shape } from "./
 interface Around {
   readonly types?: readonly string[];
   /** The properties that are `readOnly` or `writeOnly`. */
-  readonly only?: ReadonlyMap<string, "read" | "write">;
+  readonly only?: (name: string) => Only | undefined;
   /** The named schema that is being read. */
   readonly owner?: Node;
 }
@@ -38,7 +39,11 @@ export class Schemas {
   readonly #byPlace = new Map<string, Named>();
   readonly #nodes = new Map<Named, Node>();
   readonly #names = new Set(RESERVED);
+  readonly #heritage = new Heritage();
   readonly #components: Node;
+  readonly #suffixes = new Map<string, number>();
+  /** The name of the schema that is being read, from which those inside it get theirs. */
+  #reading = "";
 
   constructor(components: Node) {
     this.#components = components;
@@ -54,20 +59,23 @@ export class Schemas {
     }
   }
 
-  /** The shape of a parameter or a body. One that is more than a word gets a name. */
+  /** An object or a deep schema gets a name: flat code is easier to read, and far quicker to format. */
   shapeOf(node: Node, hint: string): Shape {
     if (!node.exists) return ANY;
-    const isLarge =
-      ["properties", "allOf", "anyOf", "oneOf"].some((key) =>
-        node.get(key).exists || node.get("items").get(key).exists
-      ) ||
-      (valuesOf(node)?.length ?? 0) > 10;
-    return isLarge ? { kind: "ref", target: this.#name(node, hint) } : this.#read(node, {});
+    if (isLarge(node)) return { kind: "ref", target: this.#name(node, hint) };
+    const outer = this.#reading;
+    this.#reading = pascalCase(hint);
+    const shape = this.#read(node, {});
+    this.#reading = outer;
+    return shape;
   }
 
   /** Reads every named schema, and those that they refer to. */
   finish(): Named[] {
-    for (const [named, node] of this.#nodes) named.shape = this.#read(node, { owner: node });
+    for (const [named, node] of this.#nodes) {
+      this.#reading = named.name;
+      named.shape = this.#read(node, { owner: node });
+    }
     const done = new Set<Named>();
     const visit = (shape: Shape, path: Named[]): void => {
       if (shape.kind !== "ref") return alongside(shape).forEach((part) => visit(part, path));
@@ -90,9 +98,10 @@ export class Schemas {
     let named = this.#byPlace.get(node.place);
     if (named) return named;
     const base = pascalCase(hint);
-    const isTaken = (name: string) => this.#names.has(name);
-    let name = isTaken(base) && RESERVED.includes(base) ? `${base}Schema` : base;
-    for (let n = 2; isTaken(name); n++) name = `${base}${n}`;
+    let name = RESERVED.includes(base) ? `${base}Schema` : base;
+    while (this.#names.has(name)) {
+      name = base + this.#suffixes.set(base, (this.#suffixes.get(base) ?? 1) + 1).get(base);
+    }
     this.#names.add(name);
     this.#byPlace.set(node.place, named = { name, description: descriptionOf(node), shape: ANY });
     this.#nodes.set(named, node);
@@ -113,10 +122,11 @@ export class Schemas {
     const own = typesOf(node);
     const types = own ?? around.types ??
       [node, ...members].map((member) => strict(member.resolved())).find(Boolean);
+    const restricted = this.#heritage.restrictions(node);
     const inner = {
       types,
       owner: around.owner,
-      only: new Map([...around.only ?? [], ...[node, ...members].flatMap(restrictedIn)]),
+      only: (name: string) => restricted(name) ?? around.only?.(name),
     };
     warnOfUnenforced(node, types);
 
@@ -131,10 +141,7 @@ export class Schemas {
 
     const isNullable = node.get("nullable").flag();
     const values = valuesOf(node);
-    const groups = Object.keys(TYPE_KEYWORDS).filter((type) =>
-      TYPE_KEYWORDS[type].some((keyword) => node.get(keyword).exists) ||
-      (type === "string" && isBinary(node))
-    );
+    const groups = constrainedTypes(node);
     if (values) {
       parts.unshift({
         kind: "enum",
@@ -155,10 +162,8 @@ export class Schemas {
   /** A child that extends the parent which lists it takes the parent without that list. */
   #base(node: Node, around: Around): Shape {
     const parent = node.get("$ref").target();
-    const children = [...parent.get("oneOf").items(), ...parent.get("anyOf").items()];
-    const listsOwner = around.owner &&
-      children.some((child) => child.resolved().place === around.owner!.place);
-    return listsOwner
+    const isChild = around.owner && this.#heritage.isInFamily(parent, around.owner);
+    return isChild
       ? this.#read(parent, { ...around, owner: undefined }, true)
       : this.#refer(parent);
   }
@@ -186,10 +191,11 @@ export class Schemas {
       const component = this.#components.get(to.text());
       return { tag, to, place: (component.exists ? component : to.target()).resolved().place };
     });
+    const mappingByPlace = Map.groupBy(mapping, ({ place }) => place);
     const cases = new Map<string, Shape>();
     for (const [i, option] of options.entries()) {
       const target = option.resolved();
-      const mapped = mapping.filter(({ place }) => place === target.place).map(({ tag }) => tag);
+      const mapped = mappingByPlace.get(target.place)?.map(({ tag }) => tag) ?? [];
       const declared = [target, ...target.get("allOf").items().reverse()].map((part) =>
         valuesOf(part.resolved().get("properties").get(property).resolved())
       ).find(Boolean);
@@ -231,7 +237,8 @@ export class Schemas {
   }
 
   #ofType(node: Node, type: string, around: Around): Shape {
-    const nested = (part: Node) => part.exists ? this.#read(part, {}) : ANY;
+    const nested = (part: Node, role: string | number) =>
+      this.shapeOf(part, `${this.#reading.slice(0, 80)} ${role}`);
     if (type === "string") return stringShape(node);
     if (type === "boolean") return { kind: "boolean" };
     if (type === "array") {
@@ -243,7 +250,7 @@ export class Schemas {
         kind: "array",
         bounds,
         first: node.get("prefixItems").items().map(nested),
-        item: nested(node.get("items")),
+        item: nested(node.get("items"), "item"),
       };
     }
     if (type !== "object") return numberShape(node, type === "integer" ? "int" : "number");
@@ -253,25 +260,41 @@ export class Schemas {
       others.warn("additionalProperties is not enforced beside patternProperties");
       others = node.get("");
     }
-    const rest = others.exists ? nested(others) : undefined;
+    const rest = others.exists ? nested(others, "value") : undefined;
     const required = new Set(requiredIn(node));
     const properties = node.get("properties").entries().map(([name, schema]): Property => {
       const isRequired = required.delete(name);
       const fallback = isRequired ? undefined : defaultOf(schema);
       return {
         name,
-        shape: nested(schema),
+        shape: nested(schema, name),
         required: isRequired,
-        only: around.only?.get(name),
+        only: around.only?.(name),
         fallback,
         description: descriptionOf(schema),
       };
     });
     for (const name of required) {
-      properties.push({ name, shape: rest ?? ANY, required: true, only: around.only?.get(name) });
+      properties.push({ name, shape: rest ?? ANY, required: true, only: around.only?.(name) });
     }
     return { kind: "object", bounds: sizeBounds(node, "Properties"), properties, rest };
   }
+}
+
+function isLarge(node: Node, depth = 0): boolean {
+  if (depth === 3 || node.get("properties").exists || (valuesOf(node)?.length ?? 0) > 10) {
+    return true;
+  }
+  const combined = ["allOf", "anyOf", "oneOf"].flatMap((keyword) => node.get(keyword).items());
+  // What lies below an item or a value gets its own name if it has properties.
+  const below = [
+    node.get("items"),
+    node.get("additionalProperties"),
+    ...node.get("prefixItems").items(),
+  ].filter((part) => !part.get("properties").exists);
+  return [...combined, node.get("not"), ...below].some((part) =>
+    isPlain(part.value) && isLarge(part, depth + 1)
+  );
 }
 
 function requiredIn(node: Node): string[] {
@@ -281,14 +304,4 @@ function requiredIn(node: Node): string[] {
   }
   required.warn("required is not enforced here: list the property in its object's required");
   return [];
-}
-
-function restrictedIn(node: Node): [string, "read" | "write"][] {
-  return node.resolved().get("properties").entries().flatMap(
-    ([name, schema]): [string, "read" | "write"][] => {
-      const has = (keyword: string) =>
-        [schema, schema.resolved()].some((part) => part.get(keyword).value === true);
-      return has("readOnly") ? [[name, "read"]] : has("writeOnly") ? [[name, "write"]] : [];
-    },
-  );
 }

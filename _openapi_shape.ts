@@ -100,3 +100,13 @@ export function reaching(
     shape.kind === "ref" ? found.has(shape.target) : test(shape) || inside(shape).some(reaches);
   return reaches;
 }
+
+/** The named schemas that `roots` refer to, at any depth. */
+export function reachableFrom(roots: readonly Shape[]): Set<Named> {
+  const found = new Set<Named>();
+  const scan = (shape: Shape): unknown =>
+    shape.kind === "ref" ? found.add(shape.target) : inside(shape).forEach(scan);
+  roots.forEach(scan);
+  for (const { shape } of found) scan(shape);
+  return found;
+}

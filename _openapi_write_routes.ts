@@ -20,6 +20,10 @@ const holds = (shape: Shape, ...kinds: string[]) =>
   leavesOf(shape).some(({ kind }) => kinds.includes(kind));
 const isScalar = (shape: Shape) =>
   leavesOf(shape).every(({ kind }) => /^(string|number|int|boolean)$/.test(kind));
+const propertiesOf = (shape: Shape) =>
+  leavesOf(shape).flatMap((leaf) => leaf.kind === "object" ? leaf.properties : []);
+const holdsObjects = (shape: Shape) =>
+  leavesOf(shape).some((leaf) => holds(leaf.kind === "array" ? leaf.item : leaf, "object"));
 const objectType = (members: string[]) => members.length > 0 ? block(members, ";") : NO_KEYS;
 
 /** The shape that a request's body is decoded by, or `undefined` where it is handed over as bytes. */
@@ -121,10 +125,14 @@ function parameterData(parameter: ParameterPlan, shapes: ShapeWriter): string {
     : holds(shape, "object")
     ? "object"
     : undefined;
+  const keys = kind === "object" && parameter.place === "query" && style !== "deepObject"
+    ? propertiesOf(shape).map(({ name }) => name)
+    : [];
   const data = fields({
     decoder: shapes.propertyDecoder(parameter, "decoders."),
     required: required || undefined,
     holds: kind && string(kind),
+    keys: keys.length > 0 ? value(keys) : undefined,
     style: style && string(style),
     explode,
   });
@@ -140,11 +148,10 @@ function bodyData(
     return `${key(media.type)}: ${shape ? shapes.decoder(shape, "decoders.") : "null"}`;
   });
   const properties = content.filter(({ type }) => isFormType(type)).flatMap(({ shape }) =>
-    leavesOf(shape)
-  )
-    .flatMap((shape) => shape.kind === "object" ? shape.properties : []);
+    propertiesOf(shape)
+  );
   const jsonFields = [
-    ...new Set(properties.filter(({ shape }) => holds(shape, "object")).map(({ name }) => name)),
+    ...new Set(properties.filter(({ shape }) => holdsObjects(shape)).map(({ name }) => name)),
   ];
   return fields({
     required: required || undefined,

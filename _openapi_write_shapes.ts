@@ -30,19 +30,22 @@ const options = (values: Parameters<typeof fields>[0]) => fields(values).replace
 const call = (name: string, ...args: string[]) => `${name}(${args.filter(Boolean).join(", ")})`;
 
 export class ShapeWriter {
-  readonly differs: (shape: Shape) => boolean;
   readonly hasSecrets: (shape: Shape) => boolean;
   readonly #inputNames = new Map<Named, string>();
 
-  constructor(all: readonly Named[]) {
-    this.differs = reaching(
+  constructor(all: readonly Named[], requested: ReadonlySet<Named>) {
+    const differs = reaching(
       all,
       (shape) =>
         shape.kind === "binary" || hasProperty(({ only, fallback }) => only ?? fallback)(shape),
     );
     this.hasSecrets = reaching(all, hasProperty(({ only }) => only === "write"));
     const taken = new Set(all.map(({ name }) => name));
-    for (const target of all.filter((target) => this.differs({ kind: "ref", target }))) {
+    for (
+      const target of all.filter((target) =>
+        requested.has(target) && differs({ kind: "ref", target })
+      )
+    ) {
       let name = `${target.name}Input`;
       while (taken.has(name)) name += "_";
       taken.add(name);
@@ -92,8 +95,9 @@ export class ShapeWriter {
         ).join(" | ") || "never";
       case "array": {
         if (shape.first.length === 0) return `${grouped(shape.item)}[]`;
-        // TypeScript refuses a type that refers to itself in the rest of a tuple.
-        const rest = refers(shape.item) ? "...unknown[]" : `...${grouped(shape.item)}[]`;
+        // TypeScript refuses a type that refers to itself inside a tuple with a rest.
+        if (refers(shape) && shape.item.kind !== "never") return JSON_TYPES.array;
+        const rest = `...${grouped(shape.item)}[]`;
         const first = shape.first.map((item, i) =>
           i < Number(shape.bounds.min ?? 0) ? of(item) : `${grouped(item)}?`
         );
@@ -106,6 +110,10 @@ export class ShapeWriter {
       case "object": {
         const members = this.members(shape.properties, side, from);
         const { rest, properties } = shape;
+        // An interface has no index signature, and a handler should be able to return one.
+        if (properties.length === 0 && side === "response" && (rest?.kind ?? "any") === "any") {
+          return "object";
+        }
         if (properties.length === 0) return `{ [key: string]: ${rest ? of(rest) : "unknown"} }`;
         if (members.length === 0 || (rest && rest.kind !== "never")) {
           members.push("[key: string]: unknown");
@@ -198,7 +206,7 @@ export class ShapeWriter {
     if (only === "read") return "api.ignored";
     const inner = this.decoder(shape, from);
     return fallback
-      ? call("d.default<unknown>", inner, value(fallback.value))
+      ? call("api.withDefault", inner, value(fallback.value))
       : required
       ? inner
       : call("d.optional", inner);
@@ -212,6 +220,16 @@ export class ShapeWriter {
     };
     if (shape.kind === "ref") return `() => ${from}hideIn${shape.target.name}`;
     if (shape.kind === "array") return fields({ each: all(inside(shape)) });
+    if (shape.kind === "anyOf" || shape.kind === "oneOf" || shape.kind === "discriminated") {
+      const cases = "cases" in shape
+        ? shape.cases.map(([tag, part]) => [part, { [shape.property]: [tag] }] as const)
+        : shape.parts.map((part) => [part, tagsOf(part)] as const);
+      return `[${
+        cases.filter(([part]) => this.hasSecrets(part)).map(([part, tags]) =>
+          fields({ tags: value(tags), within: this.mask(part, from) })
+        ).join(", ")
+      }]`;
+    }
     if (shape.kind !== "object") return all(inside(shape));
     const drop = shape.properties.filter(({ only }) => only === "write").map(({ name }) => name);
     const nested = shape.properties.filter(({ shape }) => this.hasSecrets(shape)).map((
@@ -223,6 +241,21 @@ export class ShapeWriter {
       each: shape.rest && all([shape.rest]),
     });
   }
+}
+
+/** The values that an object must have in its properties to be of this shape. */
+function tagsOf(shape: Shape): Record<string, readonly unknown[]> {
+  if (shape.kind === "ref") return tagsOf(shape.target.shape);
+  if (shape.kind === "allOf") {
+    return Object.fromEntries(shape.parts.flatMap((part) => Object.entries(tagsOf(part))));
+  }
+  if (shape.kind !== "object") return {};
+  const isTag = (values: readonly unknown[]) => values.every((item) => Object(item) !== item);
+  return Object.fromEntries(
+    shape.properties.flatMap(({ name, shape }) =>
+      shape.kind === "enum" && isTag(shape.values) ? [[name, shape.values]] : []
+    ),
+  );
 }
 
 function literalType(data: unknown): string {

@@ -6,7 +6,7 @@
  */
 
 import { show } from "./_check.ts";
-import { definitionOf, Definitions, FAILED, keywords, Run } from "./_decode_core.ts";
+import { definitionOf, Definitions, keywords, Run } from "./_decode_core.ts";
 import { type Route, tables } from "./_router_table.ts";
 import { ANY_METHOD } from "./_router_tree.ts";
 import type { JsonSchema, Schema } from "./decode.ts";
@@ -70,16 +70,16 @@ export function openapi(app: { routes(): RouteInfo[] }, info: Info): Document {
   const ids = new Set<string>();
 
   const routes = table.routes.filter(({ isRedirect }) => !isRedirect);
-  // A route for every method fills only the places that are left.
+  // A wildcard, or a route for every method, fills only the places that are left.
   for (
-    const route of routes.toSorted((a, b) =>
-      +(a.method === ANY_METHOD) - +(b.method === ANY_METHOD)
-    )
+    const route of routes.toSorted((a, b) => breadth(a) - breadth(b))
   ) {
     // OpenAPI wants one set of names for each shape of path.
     const shape = pathOf(route, []);
     const own = route.pattern.segments.flatMap(({ kind, names }) =>
-      kind === "wildcard" ? [names[0] ?? "rest"] : names
+      kind === "wildcard"
+        ? [names[0] ?? (route.pattern.names.includes("rest") ? "rest_" : "rest")]
+        : names
     );
     const names = namesByShape.get(shape) ?? namesByShape.set(shape, own).get(shape)!;
     const methods = route.method === ANY_METHOD
@@ -101,6 +101,10 @@ export function openapi(app: { routes(): RouteInfo[] }, info: Info): Document {
   return JSON.parse(
     JSON.stringify({ openapi: "3.1.0", info, paths, components: { schemas: definitions.schemas } }),
   );
+}
+
+function breadth({ method, pattern }: Route): number {
+  return +(method === ANY_METHOD) + 2 * +(pattern.segments.at(-1)?.kind === "wildcard");
 }
 
 function pathOf({ pattern }: Route, names: readonly string[]): string {
@@ -131,7 +135,7 @@ function describeRoute(
       return { ...field, in: "query", ...isObject && { style: "deepObject", explode: true } };
     }),
   ];
-  const answers = Object.entries(responses).map((
+  const answers = Object.entries(responses).filter(([, declared]) => declared !== undefined).map((
     [status, declared],
   ) => [status, describeResponse(status, declared!, definitions)]);
   return {
@@ -159,21 +163,30 @@ function fieldsOf(
   definitions: Definitions,
 ): { name: string; required: boolean; schema: JsonSchema }[] {
   if (!decoder) return [];
-  const { describe, fields } = definitionOf(decoder);
-  const { properties = {}, required = [] } = flatten(describe(definitions), definitions) as {
-    properties?: Record<string, JsonSchema>;
-    required?: string[];
-  };
-  return Object.entries(properties).map(([name, schema]) => {
-    // As text, an absent checkbox or list still has a value.
-    const field = fields?.get(name);
-    return {
-      name,
-      required: required.includes(name) &&
-        (!field || field.parse(undefined, new Run(true)) === FAILED),
-      schema,
-    };
-  });
+  const { describe, parse } = definitionOf(decoder);
+  const whole = flatten(describe(definitions), definitions);
+  const options = ((whole.anyOf ?? whole.oneOf ?? [whole]) as JsonSchema[]).map((option) =>
+    flatten(option, definitions)
+  );
+  // As text, an absent checkbox or list still has a value, so the decoder is asked what it misses.
+  const run = new Run(true);
+  if (options.length === 1 && decoder["~standard"].vendor === "aldis") parse({}, run);
+  else {run.issues = ((whole.required ?? []) as string[]).map((name) => ({
+      path: [name],
+      message: "",
+    })
+    );}
+  const schemas = Map.groupBy(
+    options.flatMap(({ properties = {} }) => Object.entries(properties as JsonSchema)),
+    ([name]) => name,
+  );
+  return [...schemas].map(([name, found]) => ({
+    name,
+    required: run.issues.some(({ path }) => path[0] === name),
+    schema: found.length === 1
+      ? found[0][1] as JsonSchema
+      : { anyOf: found.map(([, schema]) => schema) },
+  }));
 }
 
 function describeBody(decoder: Schema, definitions: Definitions): JsonSchema {

@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { utf16 } from "./support/bodies.ts";
 import { createProject, generated } from "./support/generated.ts";
 import { cli, ROOT, startApp } from "./support/process.ts";
@@ -213,11 +213,14 @@ Deno.test("awkward names keep their wire form, and no text becomes code", async 
     },
   });
   assertEquals([await api.faults(), globalThis.ran], ["", undefined]);
-  assert(
-    ["Error", "Package", "LineItem", "LineItem2", "FileSchema"].every((name) =>
-      name in api.decoders
-    ),
-  );
+  assertEquals((await api.read("api/types.ts")).match(/(?<=^export type )\w+/gm).slice(0, 6), [
+    "Error",
+    "Package",
+    "LineItem",
+    "LineItemInput",
+    "LineItem2",
+    "FileSchema",
+  ]);
   const echo = ({ body }) => ({ status: 200, body });
   const app = api.createRouter(
     Object.fromEntries(names.filter((name) => name !== "constructor").map((name) => [name, echo])),

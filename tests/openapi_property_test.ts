@@ -1,7 +1,7 @@
 import { assertEquals, assertGreater } from "@std/assert";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import * as d from "../decode.ts";
-import { generated } from "./support/generated.ts";
+import { generatedFor } from "./support/generated.ts";
 import { fc, sample } from "./support/property.ts";
 
 const key = fc.constantFrom("a", "b", "c");
@@ -87,7 +87,7 @@ Deno.test("generated decoders accept and refuse what ajv does, and change nothin
     JSON.parse(JSON.stringify(schema).replaceAll("SELF", `#/components/schemas/S${i}`)),
   ]));
   const values = await sample(value, 300);
-  await using api = await generated({ components: { schemas } });
+  await using api = await generatedFor(schemas);
   assertEquals(await api.faults(), "");
 
   let accepted = 0;

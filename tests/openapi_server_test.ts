@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { FORM, formData, JSON_TYPE, latin1 } from "./support/bodies.ts";
-import { generated } from "./support/generated.ts";
+import { generated, generatedFor } from "./support/generated.ts";
 
 const int = { type: "integer" };
 const list = { type: "array", items: int };
@@ -37,7 +37,9 @@ Deno.test("parameters are read in every style", async () => {
     ["query", {}, list, "p=1", [1]],
     ["query", {}, list, "", undefined],
     ["query", {}, list, "p=1,2", 422],
-    ["query", {}, point, "x=1&y=2", xy],
+    ["query", {}, point, "x=1&y=2&other=3", xy],
+    ["query", { style: "deepObject" }, { oneOf: [int, point] }, "p=5", 5],
+    ["cookie", {}, int, "p=1; p=2", 1],
     ["query", {}, { type: "string" }, "p=a,b%2Cc", "a,b,c"],
     ["query", {}, int, "p=1&p=2", 422],
     ["query", {}, { type: "boolean", default: true }, "", true],
@@ -278,7 +280,7 @@ Deno.test("null, discriminators, readOnly and formats mean what documents use th
     },
     Old: { type: "number", minimum: 1, exclusiveMinimum: true },
   };
-  await using api = await generated({ components: { schemas } });
+  await using api = await generatedFor(schemas);
   const nulls = Object.fromEntries(
     Object.keys(schemas.Nulls.properties).map((name) => [name, null]),
   );
@@ -304,4 +306,53 @@ Deno.test("null, discriminators, readOnly and formats mean what documents use th
     const { value, issues } = api.decoders[name]["~standard"].validate(input);
     assertEquals(issues?.map(({ path }) => path).join() ?? value, expected);
   }
+});
+
+Deno.test("readOnly, defaults and formats are seen through references and wrappers", async () => {
+  const object = (properties, required) => ({ type: "object", properties, required });
+  await using api = await generatedFor({
+    Id: { ...int, readOnly: true },
+    Base: { ...object({ id: { allOf: [ref("Id")] } }), oneOf: [ref("Leaf")] },
+    Middle: { allOf: [ref("Base")] },
+    Leaf: { allOf: [ref("Middle"), { required: ["id"] }] },
+    Defaults: object({
+      nested: { ...object({ n: { ...int, default: 3 } }), default: {} },
+      none: { anyOf: [int, { type: "null" }], default: null },
+      low: { ...int, minimum: 1, default: 0 },
+      lacking: { ...object({}, ["r"]), default: {} },
+    }),
+    When: { type: "string", oneOf: [{ format: "date" }, { format: "date-time" }] },
+  });
+  assertEquals([await api.faults(), api.output.match(/\w+(?=\/default:)/g)], ["", [
+    "low",
+    "lacking",
+  ]]);
+  const decode = (name, input) => api.decoders[name]["~standard"].validate(input).value;
+  assertEquals([decode("Leaf", {}), decode("Base", { id: 1 }), decode("Defaults", {})], [{}, {}, {
+    nested: { n: 3 },
+    none: null,
+  }]);
+  assertEquals([decode("When", "2030-01-31"), decode("When", "no")], ["2030-01-31", undefined]);
+});
+
+Deno.test("a writeOnly property is dropped only from its own alternative", async () => {
+  const option = (kind, token) => ({
+    type: "object",
+    properties: { kind: { const: kind }, token },
+  });
+  const schema = { oneOf: [option("a", { allOf: [ref("Secret")] }), option("b", int)] };
+  const get = {
+    responses: { 200: { content: { [JSON_TYPE]: { schema: { type: "array", items: schema } } } } },
+  };
+  await using api = await generated({
+    paths: { "/": { get } },
+    components: { schemas: { Secret: { ...int, writeOnly: true } } },
+  });
+  const app = api.createRouter({
+    getRoot: () => ({ status: 200, body: [{ kind: "a", token: 1 }, { kind: "b", token: 2 }] }),
+  });
+  assertEquals([await api.faults(), await send(app, "/")], ["", [{ kind: "a" }, {
+    kind: "b",
+    token: 2,
+  }]]);
 });

@@ -55,3 +55,14 @@ export async function generated(document) {
   if (code !== 0) throw new Error(output);
   return Object.assign(project, { output }, await project.load());
 }
+
+/** The server of a document in which each of `schemas` is the body of a request. */
+export function generatedFor(schemas) {
+  const taking = (name) => ({
+    content: { "application/json": { schema: { $ref: `#/components/schemas/${name}` } } },
+  });
+  const paths = Object.keys(schemas).map((
+    name,
+  ) => [`/${name}`, { post: { requestBody: taking(name) } }]);
+  return generated({ paths: Object.fromEntries(paths), components: { schemas } });
+}

@@ -16,7 +16,7 @@ export const Pet: d.Decoder<t.PetInput> = api.named(
       id: api.ignored,
       name: d.string({ min: 1, max: 40 }),
       kind: Kind,
-      tricks: d.default<unknown>(d.array(d.string()), []),
+      tricks: api.withDefault(d.array(d.string()), []),
       cost: d.optional(d.number()),
     }, { rest: "refuse" }),
 );

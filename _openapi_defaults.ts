@@ -1,0 +1,64 @@
+/** A default that its own schema would refuse is left out, so that the types stay true. */
+
+import { show } from "./_check.ts";
+import { canonical } from "./_decode_containers.ts";
+import { isPlain } from "./_decode_text.ts";
+import { format, pattern } from "./_openapi_decoders.ts";
+import type { Node } from "./_openapi_document.ts";
+import { hasType, numberShape, stringShape, typesOf, valuesOf } from "./_openapi_keywords.ts";
+import * as d from "./decode.ts";
+
+export function defaultOf(node: Node): { value: unknown } | undefined {
+  const given = [node, node.resolved()].map((schema) => schema.get("default")).find(({ exists }) =>
+    exists
+  );
+  if (!given) return undefined;
+  if (fits(node, given.value, { steps: 1000 })) return { value: given.value };
+  given.warn(`the default ${show(given.value)} does not fit its schema, so it is not applied`);
+  return undefined;
+}
+
+function fits(node: Node, value: unknown, budget: { steps: number }): boolean {
+  if (!isPlain(node.value)) return node.value !== false;
+  if (budget.steps-- <= 0) return false;
+  const [types, values] = [typesOf(node), valuesOf(node)];
+  if (value === null && (values ? values.includes(null) : node.get("nullable").value === true)) {
+    return true;
+  }
+  const each = (keyword: string) =>
+    node.get(keyword).items().map((part) => fits(part, value, budget));
+  return (!types || hasType(value, types)) &&
+    (!values || values.some((known) => canonical(known) === canonical(value))) &&
+    (!node.get("$ref").exists || fits(node.get("$ref").target(), value, budget)) &&
+    each("allOf").every(Boolean) &&
+    ["anyOf", "oneOf"].every((keyword) =>
+      !node.get(keyword).exists || each(keyword).includes(true)
+    ) &&
+    fitsOwnType(node, value, budget);
+}
+
+function fitsOwnType(node: Node, value: unknown, budget: { steps: number }): boolean {
+  if (Array.isArray(value)) {
+    return value.length >= (node.get("minItems").number() ?? 0) &&
+      value.every((item) => fits(node.get("items"), item, budget));
+  }
+  if (isPlain(value)) {
+    const required = node.get("required").value;
+    return (!Array.isArray(required) || required.every((name) => Object.hasOwn(value, name))) &&
+      Object.entries(value).every(([name, part]) =>
+        fits(node.get("properties").get(name), part, budget)
+      );
+  }
+  const shape = typeof value === "string"
+    ? stringShape(node)
+    : typeof value === "number"
+    ? numberShape(node, "number")
+    : undefined;
+  if (shape?.kind === "number") return d.run(d.number(shape.bounds), value).ok;
+  if (shape?.kind !== "string") return true;
+  const text = d.string({
+    ...shape.bounds,
+    pattern: shape.pattern === undefined ? undefined : pattern(shape.pattern),
+  });
+  return d.run(shape.format ? format(shape.format as "date", text) : text, value).ok;
+}
