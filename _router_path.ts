@@ -4,8 +4,13 @@ import { show } from "./_check.ts";
 import { HttpError } from "./_status.ts";
 
 const HOST = /^([\w.~-]+|\[[\da-f:.]+\])(:\d*)?$/i;
-/** What only the URL parser reads correctly: dot segments, escapes and backslashes. */
-const IRREGULAR = /[%\\]|\/\./;
+const [SLASH, DOT, PERCENT, BACKSLASH, QUESTION_MARK, HASH] = [..."/.%\\?#"].map((sign) =>
+  sign.charCodeAt(0)
+);
+const ENDS_HOST = Uint8Array.from(
+  { length: 128 },
+  (_, code) => +[SLASH, BACKSLASH, QUESTION_MARK, HASH].includes(code),
+);
 
 let knownHost = "";
 
@@ -20,25 +25,79 @@ export function hasBadHost(request: Request): boolean {
   return false;
 }
 
-/** The decoded segments of a URL's path, without empty and dot segments. */
-export function pathSegments(url: string): string[] {
-  let end = url.indexOf("?");
-  if (end === -1) end = url.length;
-  const hash = url.indexOf("#");
-  if (hash !== -1 && hash < end) end = hash;
+const mix = (hash: number, code: number) => (hash * 31 + code) & 0xffffff;
 
-  const irregular = url.search(IRREGULAR);
-  if (irregular !== -1 && irregular < end) return parsedSegments(url);
+export function hashOf(segment: string): number {
+  let hash = 0;
+  for (let i = 0; i < segment.length; i++) hash = mix(hash, segment.charCodeAt(i));
+  return hash;
+}
 
-  const segments: string[] = [];
-  let slash = url.indexOf("/", url.indexOf(":") + 3);
-  while (slash !== -1 && slash < end) {
-    const next = url.indexOf("/", slash + 1);
-    const stop = next === -1 || next > end ? end : next;
-    if (stop > slash + 1) segments.push(url.slice(slash + 1, stop));
-    slash = next;
+/**
+ * The decoded segments of a path, without empty and dot segments. Each is a place in `text` and a
+ * hash, so that matching a static segment makes no string.
+ */
+export class Path {
+  text = "";
+  length = 0;
+  readonly starts: number[] = [];
+  readonly ends: number[] = [];
+  readonly hashes: number[] = [];
+
+  /** Replaces what it holds by the path of `url`. */
+  read(url: string): this {
+    this.text = url;
+    this.length = 0;
+    // The host has at least one character, so this is past the scheme's slashes.
+    let at = 8;
+    while (at < url.length && !ENDS_HOST[url.charCodeAt(at)]) at++;
+    let start = at;
+    let hash = 0;
+    for (; at < url.length; at++) {
+      const code = url.charCodeAt(at);
+      if (code === SLASH) {
+        this.#add(start, at, hash);
+        start = at + 1;
+        hash = 0;
+      } else if (code > BACKSLASH) hash = mix(hash, code);
+      else if (code === QUESTION_MARK || code === HASH) break;
+      else if (code === PERCENT || code === BACKSLASH || (code === DOT && at === start)) {
+        return this.#parse(url);
+      } else hash = mix(hash, code);
+    }
+    this.#add(start, at, hash);
+    return this;
   }
-  return segments;
+
+  segment(index: number): string {
+    return this.text.slice(this.starts[index], this.ends[index]);
+  }
+
+  is(index: number, text: string): boolean {
+    const start = this.starts[index];
+    if (this.ends[index] - start !== text.length) return false;
+    for (let i = 0; i < text.length; i++) {
+      if (this.text.charCodeAt(start + i) !== text.charCodeAt(i)) return false;
+    }
+    return true;
+  }
+
+  #add(start: number, end: number, hash: number): void {
+    if (start === end) return;
+    this.starts[this.length] = start;
+    this.ends[this.length] = end;
+    this.hashes[this.length++] = hash;
+  }
+
+  /** Only the URL parser reads dot segments, escapes and backslashes correctly. */
+  #parse(url: string): this {
+    const segments = parsedSegments(url);
+    this.text = segments.join("");
+    this.length = 0;
+    let start = 0;
+    for (const segment of segments) this.#add(start, start += segment.length, hashOf(segment));
+    return this;
+  }
 }
 
 function parsedSegments(url: string): string[] {

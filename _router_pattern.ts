@@ -1,6 +1,7 @@
 /** Route patterns: reading one, matching a segment against it, and filling it in to make a URL. */
 
 import { show } from "./_check.ts";
+import { hashOf } from "./_router_path.ts";
 
 /**
  * One segment of a pattern. `texts` surround its parameters: `{name}.json` has `["", ".json"]`,
@@ -10,6 +11,8 @@ export interface Segment {
   readonly kind: "static" | "mixed" | "parameter" | "wildcard";
   readonly texts: readonly string[];
   readonly names: readonly string[];
+  /** That of a static segment's text. */
+  readonly hash: number;
 }
 
 export interface Pattern {
@@ -24,26 +27,53 @@ const NAME = /^[^\s{}:*/?#()]+$/;
 const NO_NAMES: readonly string[] = [];
 const NO_TEXT: readonly string[] = ["", ""];
 
+/** A table repeats few segments many times, and reading each once shortens a cold start. */
+const knownSegments = new Map<string, Segment>();
+
 /** `action` completes "Cannot …" in an error. */
 export function parsePattern(written: string, action: string): Pattern {
-  const refuse = (reason: string): never => {
-    throw new TypeError(`Cannot ${action}: ${reason}`);
-  };
-  const parts = written.split("/").filter((part) => part !== "");
-  const segments = parts.map((part) => parseSegment(part, refuse));
+  const parts = written.split("/");
+  const segments: Segment[] = [];
   const names: string[] = [];
-  segments.forEach((segment, i) => {
-    if (segment.kind === "wildcard" && i < segments.length - 1) refuse("a wildcard must come last");
-    for (const name of segment.names) {
-      if (!NAME.test(name) || name === "__proto__") refuse(`${show(name)} is no parameter name`);
-      if (names.includes(name)) refuse(`it has two parameters named ${name}`);
+  let path = "";
+  for (let i = 0; i < parts.length; i++) {
+    const part = parts[i];
+    if (part === "") continue;
+    if (segments[segments.length - 1]?.kind === "wildcard") {
+      refuse(action, "a wildcard must come last");
+    }
+    const segment = knownSegments.get(part) ?? learnSegment(part, action);
+    for (let j = 0; j < segment.names.length; j++) {
+      const name = segment.names[j];
+      if (names.includes(name)) refuse(action, `it has two parameters named ${name}`);
       names.push(name);
     }
-  });
-  return { path: `/${parts.join("/")}`, segments, names };
+    segments.push(segment);
+    path += `/${part}`;
+  }
+  return { path: path || "/", segments, names };
 }
 
-function parseSegment(part: string, refuse: (reason: string) => never): Segment {
+function refuse(action: string, reason: string): never {
+  throw new TypeError(`Cannot ${action}: ${reason}`);
+}
+
+function learnSegment(part: string, action: string): Segment {
+  const { kind, texts, names } = parseSegment(part, (reason) => refuse(action, reason));
+  const bad = names.find((name) => !NAME.test(name) || name === "__proto__");
+  if (bad !== undefined) refuse(action, `${show(bad)} is no parameter name`);
+  // As an object's keys, the names are interned, which makes storing a parameter quicker.
+  const segment = {
+    kind,
+    texts,
+    names: names.map((name) => Object.keys({ [name]: 0 })[0]),
+    hash: hashOf(texts[0]),
+  };
+  if (knownSegments.size < 10_000) knownSegments.set(part, segment);
+  return segment;
+}
+
+function parseSegment(part: string, refuse: (reason: string) => never): Omit<Segment, "hash"> {
   if (/^[\w-]+$/.test(part)) return { kind: "static", texts: [part], names: NO_NAMES };
   if (/[?#]/.test(part)) refuse("a path has no ? or #. Add one route for each optional part");
   if (part[0] === "*") {

@@ -11,7 +11,7 @@ import {
   type Layer,
   type Run,
 } from "./_router_compose.ts";
-import { pathSegments } from "./_router_path.ts";
+import { Path } from "./_router_path.ts";
 import { parsePattern, type Pattern } from "./_router_pattern.ts";
 import { ANY_METHOD, Tree } from "./_router_tree.ts";
 import type { ErrorHandler, RouteOptions } from "./_router_types.ts";
@@ -58,6 +58,9 @@ export const NOT_FOUND = Symbol("notFound");
 /** The table behind each router. */
 export const tables: WeakMap<object, Table> = new WeakMap();
 
+/** The path of the request that is being routed. No handler runs until routing is done with it. */
+const path = new Path();
+
 export function labelOf(method: string, path: string): string {
   return `${method.toUpperCase()} ${path}`;
 }
@@ -84,12 +87,11 @@ export class Table {
   }
 
   add(route: Route): void {
-    const action = () => `add route ${labelOf(route.method, route.pattern.path)}`;
-    if (this.#mounted) this.#change(action());
+    if (this.#mounted) this.#change(`add route ${labelOf(route.method, route.pattern.path)}`);
     const rival = this.#tree.add(route.method, route.pattern, route);
     if (rival) {
       throw new TypeError(
-        `Cannot ${action()}: it can never match, ` +
+        `Cannot add route ${labelOf(route.method, route.pattern.path)}: it can never match, ` +
           `because ${labelOf(rival.method, rival.pattern.path)} takes the same paths`,
       );
     }
@@ -130,7 +132,7 @@ export class Table {
       enclose((handlers) => inner(build, handlers), handlers);
 
     for (const route of child.routes) {
-      const path = `${prefix}/${route.pattern.path}`;
+      const joined = `${prefix}/${route.pattern.path}`;
       const enclosure = route.enclosure ? nest(route.enclosure) : intervenes ? enclose : undefined;
       const build = (handlers: ErrorHandlers) =>
         map && !route.isRedirect
@@ -138,7 +140,7 @@ export class Table {
           : enclose(route.build, handlers);
       this.add({
         ...route,
-        pattern: parsePattern(path, `mount route ${route.pattern.path} at ${prefix}`),
+        pattern: parsePattern(joined, `mount route ${route.pattern.path} at ${prefix}`),
         name: route.name === undefined ? undefined : namePrefix + route.name,
         enclosure,
         build: (handlers) => applyLayers(layers, build(handlers)),
@@ -174,17 +176,17 @@ export class Table {
   }
 
   readonly #dispatch: Run = (request, args) => {
-    const segments = pathSegments(request.url);
+    path.read(request.url);
     const values: string[] = [];
-    const route = this.#tree.find(request.method, segments, values);
-    if (!route) return this.#miss(request, args, segments);
+    const route = this.#tree.find(request.method, path, values);
+    if (!route) return this.#miss(request, args);
     route.run ??= route.build(this.#handlers([]));
     const { context, info } = args;
     return route.run(request, { params: toParams(route.pattern, values), context, info });
   };
 
-  #miss(request: Request, args: Args & { [NOT_FOUND]?: Run }, segments: string[]): unknown {
-    const neighbours = this.#tree.findAll(segments);
+  #miss(request: Request, args: Args & { [NOT_FOUND]?: Run }): unknown {
+    const neighbours = this.#tree.findAll(path);
     const answer = (handlers: ErrorHandlers): Run => (request) => {
       if (neighbours.length === 0) {
         const notFound = args[NOT_FOUND];
@@ -199,9 +201,9 @@ export class Table {
 
     const values: string[] = [];
     const near = neighbours.find((route) => route.enclosure);
-    const scope = near ?? this.#scopeTree.find(ANY_METHOD, segments, values);
+    const scope = near ?? this.#scopeTree.find(ANY_METHOD, path, values);
     if (!scope) return answer(this.#handlers([]))(request, args);
-    if (near) this.#tree.find(near.method, segments, values);
+    if (near) this.#tree.find(near.method, path, values);
     const pattern = "pattern" in scope
       ? scope.pattern
       : parsePattern(scope.prefix, "read a prefix");

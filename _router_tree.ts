@@ -1,5 +1,6 @@
 /** The tree that finds the most specific pattern for a path, whatever the order of adding. */
 
+import type { Path } from "./_router_path.ts";
 import { isDotSegment, matchMixed, type Pattern, type Segment } from "./_router_pattern.ts";
 import { HttpError } from "./_status.ts";
 
@@ -13,19 +14,26 @@ interface MixedBranch<T> {
 }
 
 class Node<T> {
-  statics: Map<string, Node<T>> | undefined;
+  /** By the hash of their text. Those that share one are chained through `sibling`. */
+  statics: Map<number, Node<T>> | undefined;
+  text = "";
+  sibling: Node<T> | undefined;
   /** Those with more fixed text come first. */
   mixed: MixedBranch<T>[] | undefined;
   parameter: Node<T> | undefined;
   wildcard: Node<T> | undefined;
   methods: Map<string, T> | undefined;
 
-  child({ kind, texts }: Segment): Node<T> {
+  child({ kind, texts, hash }: Segment): Node<T> {
     if (kind === "parameter") return this.parameter ??= new Node();
     if (kind === "wildcard") return this.wildcard ??= new Node();
     if (kind === "static") {
-      let node = (this.statics ??= new Map()).get(texts[0]);
-      if (!node) this.statics.set(texts[0], node = new Node<T>());
+      const first = (this.statics ??= new Map()).get(hash);
+      for (let node = first; node; node = node.sibling) if (node.text === texts[0]) return node;
+      const node = new Node<T>();
+      node.text = texts[0];
+      node.sibling = first;
+      this.statics.set(hash, node);
       return node;
     }
     const shape = JSON.stringify(texts);
@@ -54,63 +62,65 @@ export class Tree<T> {
   /** Adds `item`, unless another takes the same requests: then it returns that one. */
   add(method: string, pattern: Pattern, item: T): T | undefined {
     let node = this.#root;
-    for (const segment of pattern.segments) node = node.child(segment);
+    for (let i = 0; i < pattern.segments.length; i++) node = node.child(pattern.segments[i]);
     const rival = (node.methods ??= new Map()).get(method);
     if (!rival) node.methods.set(method, item);
     return rival;
   }
 
   /** The best match. Its parameters' values are added to `values`. */
-  find(method: string, segments: readonly string[], values: string[]): T | undefined {
-    return search(this.#root, segments, 0, values, method, pickByMethod);
+  find(method: string, path: Path, values: string[]): T | undefined {
+    return search(this.#root, path, 0, values, method, pickByMethod);
   }
 
   /** The matches for every method, best first. */
-  findAll(segments: readonly string[]): T[] {
+  findAll(path: Path): T[] {
     const found: T[] = [];
-    search<T>(this.#root, segments, 0, [], "", (methods) => void found.push(...methods.values()));
+    search<T>(this.#root, path, 0, [], "", (methods) => void found.push(...methods.values()));
     return found;
   }
 }
 
 function search<T>(
   node: Node<T>,
-  segments: readonly string[],
+  path: Path,
   at: number,
   values: string[],
   method: string,
   pick: Picker<T>,
 ): T | undefined {
   let found: T | undefined;
-  if (at === segments.length) {
+  if (at === path.length) {
     if (node.methods && (found = pick(node.methods, method))) return found;
   } else {
-    const segment = segments[at];
-    const exact = node.statics?.get(segment);
-    if (exact && (found = search(exact, segments, at + 1, values, method, pick))) return found;
+    let exact = node.statics?.get(path.hashes[at]);
+    while (exact && !path.is(at, exact.text)) exact = exact.sibling;
+    if (exact && (found = search(exact, path, at + 1, values, method, pick))) return found;
     if (node.mixed) {
       for (const branch of node.mixed) {
-        const matched = matchMixed(branch.texts, segment);
+        const matched = matchMixed(branch.texts, path.segment(at));
         if (!matched) continue;
         values.push(...matched);
-        if ((found = search(branch.node, segments, at + 1, values, method, pick))) return found;
+        if ((found = search(branch.node, path, at + 1, values, method, pick))) return found;
         values.length -= matched.length;
       }
     }
     if (node.parameter) {
-      values.push(segment);
-      if ((found = search(node.parameter, segments, at + 1, values, method, pick))) return found;
+      values.push(path.segment(at));
+      if ((found = search(node.parameter, path, at + 1, values, method, pick))) return found;
       values.pop();
     }
   }
   if (node.wildcard && (found = pick(node.wildcard.methods!, method))) {
-    values.push(joinRest(segments.slice(at)));
+    values.push(joinRest(path, at));
   }
   return found;
 }
 
-function joinRest(segments: string[]): string {
-  const rest = segments.join("/");
+function joinRest(path: Path, from: number): string {
+  const rest = Array.from({ length: path.length - from }, (_, i) => path.segment(from + i)).join(
+    "/",
+  );
   if (rest.includes(".") && rest.split(/[/\\]/).some(isDotSegment)) {
     throw new HttpError(400, "Cannot read the path: an escaped slash hides a dot segment in it");
   }

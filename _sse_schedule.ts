@@ -10,8 +10,8 @@ export interface Beating {
   beat(): void;
 }
 
-// Deno has had these since 2.4, but declares them only beside Node's types.
-const { setImmediate, clearImmediate } = globalThis as unknown as {
+// Deno declares these only beside Node's types, and loads them on first use, which takes a while.
+const timers = globalThis as unknown as {
   setImmediate(run: () => void): unknown;
   clearImmediate(handle: unknown): void;
 };
@@ -21,13 +21,13 @@ let nextFlush: unknown;
 
 /** Flushes after the microtasks have run, so that a loop of awaited sends is still one write. */
 export function flushSoon(stream: Flushable): void {
-  if (waiting.push(stream) === 1) nextFlush = setImmediate(flushAll);
+  if (waiting.push(stream) === 1) nextFlush = timers.setImmediate(flushAll);
 }
 
 /** Flushes now what is waiting, and leaves no timer behind. */
 export function flushAll(): void {
   if (waiting.length === 0) return;
-  clearImmediate(nextFlush);
+  timers.clearImmediate(nextFlush);
   const streams = waiting;
   waiting = [];
   const encoder = new BurstEncoder();

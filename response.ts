@@ -38,7 +38,7 @@ function toInit(init: Init | undefined, defaults: [string, string][] = []): Resp
 }
 
 const HTML: [string, string][] = [["content-type", "text/html; charset=utf-8"]];
-const TEXT: [string, string][] = [["content-type", "text/plain; charset=utf-8"]];
+const TEXT: [string, string][] = [["content-type", "text/plain;charset=UTF-8"]];
 
 /**
  * An HTML response. A plain string is escaped.
@@ -86,7 +86,10 @@ export function json(value: unknown, init?: Init): Response {
  * ```
  */
 export function text(content: string, init?: Init): Response {
-  return new Response(content, toInit(init, TEXT));
+  // The runtime gives a string this type by itself, and far more quickly.
+  return init === undefined && typeof content === "string"
+    ? new Response(content)
+    : new Response(content, toInit(init, TEXT));
 }
 
 /**

@@ -138,7 +138,8 @@ export class Router<
       if (typeof method !== "string" || !/^[\w!#$%&'+.^`|~-]+$/.test(method)) {
         throw new TypeError(`Cannot add route ${path}: ${show(method)} is not a method`);
       }
-      return this.#add(/^all$/i.test(method) ? ANY_METHOD : method.toUpperCase(), path, rest);
+      const name = method.toUpperCase();
+      return this.#add(name === "ALL" ? ANY_METHOD : name, path, rest);
     }) as never;
 
   /** Handles a request for `Deno.serve` or `deno serve`. It is bound, and passes no context. */
@@ -164,6 +165,12 @@ export class Router<
         notFound?: Handler<Context, Output | Response>,
         info?: Deno.ServeHandlerInfo,
       ]
+  ): Awaitable<Output | Response>;
+  handle(
+    request: Request,
+    context?: Context,
+    notFound?: unknown,
+    info?: Deno.ServeHandlerInfo,
   ): Awaitable<Output | Response> {
     const args = { params: {}, context, info };
     return this.#handle(request, notFound ? { ...args, [NOT_FOUND]: notFound } as Args : args);
@@ -290,24 +297,21 @@ export class Router<
   }
 
   #add(method: string, path: string, rest: unknown[], isRedirect = false): this {
-    const [options, handler] = (rest.length > 1 ? rest : [{}, rest[0]]) as [
-      RouteOptions<unknown, unknown>,
-      Run,
-    ];
+    const options = (rest.length > 1 ? rest[0] : NO_OPTIONS) as RouteOptions<unknown, unknown>;
+    const handler = rest[rest.length > 1 ? 1 : 0] as Run;
     const action = `add route ${labelOf(method, path)}`;
     if (typeof path !== "string" || typeof options !== "object" || typeof handler !== "function") {
       throw new TypeError(`Cannot ${action}: it takes a path, options if any, and one handler`);
     }
     const name = options.name === undefined ? undefined : this.#namePrefix + options.name;
-    const [twin] = name === undefined ? [] : this.#table.named(name);
+    const twin = name !== undefined && this.#table.named(name)[0];
     if (twin) {
       const owner = labelOf(twin.method, twin.pattern.path);
       throw new TypeError(`Cannot ${action}: the name ${name} belongs to ${owner}`);
     }
-    const run = applyLayers(
-      toLayers(options.middleware, action),
-      withInput(handler, options, action),
-    );
+    const run = options === NO_OPTIONS
+      ? handler
+      : applyLayers(toLayers(options.middleware, action), withInput(handler, options, action));
     this.#table.add({
       method,
       pattern: parsePattern(`${this.#prefix}/${path}`, action),
@@ -341,6 +345,8 @@ export interface Mountable<Context, Output, Names> {
   /** Its routes. */
   routes(): RouteInfo[];
 }
+
+const NO_OPTIONS: RouteOptions = {};
 
 function withoutBody(answer: unknown): unknown {
   if (!(answer instanceof Response) || !answer.body) return answer;

@@ -27,7 +27,7 @@ Deno.test("each builder sets its type, and takes a status or a ResponseInit", as
   assertEquals(await summary(respond.html(html`<b>é</b>`, 201)), [201, HTML, "<b>é</b>"]);
   assertEquals(await summary(respond.html("<b>")), [200, HTML, "&lt;b&gt;"]);
   assertEquals(await summary(respond.json([1], { status: 202 })), [202, "application/json", "[1]"]);
-  assertEquals(await summary(respond.text("a")), [200, "text/plain; charset=utf-8", "a"]);
+  assertEquals(await summary(respond.text("a")), [200, "text/plain;charset=UTF-8", "a"]);
   const csv = { headers: { "Content-Type": "text/csv" } };
   assertEquals(await summary(respond.text("a", csv)), [200, "text/csv", "a"]);
   assertEquals(await summary(respond.empty({ headers: { a: "b" } })), [204, null, ""]);
@@ -38,7 +38,7 @@ Deno.test("each builder sets its type, and takes a status or a ResponseInit", as
 Deno.test("responses never share their headers", () => {
   respond.text("a").headers.set("content-type", "changed/type");
   respond.text("a").headers.append("set-cookie", "a=1");
-  assertEquals([...respond.text("b").headers], [["content-type", "text/plain; charset=utf-8"]]);
+  assertEquals([...respond.text("b").headers], [["content-type", "text/plain;charset=UTF-8"]]);
 });
 
 Deno.test("redirect takes any text, and only a redirect status", () => {

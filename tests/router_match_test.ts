@@ -123,6 +123,7 @@ Deno.test("raw targets are normalised, and a bad Host never reaches a route", as
   for (const host of ["[::1]:80", "A_b.test.", "10.0.0.1:8000"]) {
     assertEquals((await raw("GET /p", host)).status, 200);
   }
+  assertEquals((await raw("GET http://a.test?next=/admin")).status, 404);
   const head = await raw("HEAD /p");
   assertEquals(head.body, "");
   assertStringIncludes(head.head, "content-length: 9");
@@ -176,4 +177,16 @@ Deno.test("a handler reads back any value that url() wrote", async () => {
   await check(fc.asyncProperty(text, text, awkwardText, async (a, b, q) => {
     assertEquals(await ask(app, app.url("it", { a, b, q })), { a, b, q });
   }));
+});
+
+Deno.test("static segments with the same hash are told apart", async () => {
+  const app = routerOf(["/Aa", "/BB", "/:other"]);
+  for (
+    const [path, route] of [["/Aa", "/Aa"], ["/BB", "/BB"], ["/C#", "/:other"], [
+      "/C%23",
+      "/:other",
+    ]]
+  ) {
+    assertEquals((await ask(app, path))[0], route);
+  }
 });

@@ -4,6 +4,7 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_call:
 
 permissions:
   contents: read
@@ -13,7 +14,7 @@ jobs:
     runs-on: ubuntu-latest
     container: debian:bookworm
     steps:
-      - run: apt-get update && apt-get install -y ca-certificates git unzip
+      - run: apt-get update && apt-get install -y ca-certificates git npm unzip
       - uses: actions/checkout@v4
       - uses: denoland/setup-deno@v2
         with:

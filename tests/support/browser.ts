@@ -6,6 +6,7 @@ const executablePath = findProgram("chromium");
 
 /** Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. */
 export function browserTest(name, run) {
+  if (Deno.env.get("ALDIS_WITHOUT_BROWSER")) return;
   Deno.test({
     name,
     ignore: !executablePath,

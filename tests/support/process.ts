@@ -42,8 +42,12 @@ export async function started(process, isReady) {
 }
 
 /** Runs a script of this project that calls `serve`, and waits until it listens. */
-export function startApp(script, { port = freePort(), env = {}, flags = ["-A"], args = [] } = {}) {
+export function startApp(
+  script,
+  { port = freePort(), env = {}, flags = ["-A"], args = [], cwd = ROOT } = {},
+) {
   const app = spawn(Deno.execPath(), ["run", ...flags, script, ...args], {
+    cwd,
     env: { PORT: `${port}`, REDIS_URL: "", DATABASE_URL: "", ...env },
   });
   Object.assign(app, { port, origin: `http://127.0.0.1:${port}` });

@@ -1,13 +1,19 @@
 /**
  * Runs the tests: `deno task test [files and flags for deno test]`. With `--std` it uses the real
- * `@std` packages from JSR, and otherwise the adapters in `offline/`.
+ * `@std` packages from JSR, and otherwise the adapters in `offline/`. With `--oldest` it runs the
+ * core and the server side of live views on the Deno that Deno Deploy documents.
  */
 
 import config from "../../deno.json" with { type: "json" };
 import { findProgram, PROGRAMS } from "./programs.ts";
 
 const withStd = Deno.args.includes("--std");
-const given = Deno.args.filter((arg) => arg !== "--std");
+const onOldest = Deno.args.includes("--oldest");
+const given = Deno.args.filter((arg) => arg !== "--std" && arg !== "--oldest");
+
+const OLDEST = "deno@2.5.0";
+const CORE =
+  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
@@ -63,16 +69,39 @@ function readReport(path) {
 await installPrograms();
 
 const scratch = await Deno.makeTempDir({ prefix: "aldis-test-" });
-const args = ["test", "-A", "--no-check", "--doc", "--sanitize-ops", "--sanitize-resources"];
-args.push("--unstable-kv", `--junit-path=${scratch}/report.xml`);
+const map = [];
 if (!withStd) {
   await Deno.writeTextFile(`${scratch}/imports.json`, JSON.stringify(offlineImports()));
-  args.push(`--import-map=${scratch}/imports.json`);
+  map.push(`--import-map=${scratch}/imports.json`);
 }
-const ignored = ["docs", "README.md", "bench", "examples", ...withStd ? [] : ["tests/std"]];
-args.push(`--ignore=${ignored}`);
+const args = ["test", "-A", "--no-check", `--junit-path=${scratch}/report.xml`, ...map];
 
-const succeeded = await run(Deno.execPath(), [...args, ...given]);
+async function runOnOldest() {
+  const files = given.length > 0
+    ? given
+    : [...Deno.readDirSync("tests")].filter(({ name }) => CORE.test(name)).map(({ name }) =>
+      `tests/${name}`
+    );
+  // Sanitizers are on by default there. The current Deno fills the cache for it.
+  return await run(Deno.execPath(), ["cache", "--no-check", ...map, ...files]) &&
+    await run("npx", ["-y", OLDEST, ...args, "--cached-only", ...files], {
+      ALDIS_WITHOUT_BROWSER: "1",
+    });
+}
+
+function runOnThis() {
+  const ignored = ["docs", "README.md", "bench", "examples", ...withStd ? [] : ["tests/std"]];
+  const flags = [
+    "--doc",
+    "--sanitize-ops",
+    "--sanitize-resources",
+    "--unstable-kv",
+    `--ignore=${ignored}`,
+  ];
+  return run(Deno.execPath(), [...args, ...flags, ...given]);
+}
+
+const succeeded = await (onOldest ? runOnOldest() : runOnThis());
 let { passed, failed, skipped } = readReport(`${scratch}/report.xml`);
 await Deno.remove(scratch, { recursive: true });
 

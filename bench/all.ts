@@ -1,0 +1,28 @@
+/** `deno task bench [names] [--routes=<file>]`: runs the named benchmarks, or all, one after another. */
+
+const ALL = [
+  "sse",
+  "routing",
+  "http",
+  "html",
+  "soak",
+  "decode",
+  "brokers",
+  "live",
+  "migrations",
+  "openapi",
+];
+
+const names = Deno.args.filter((arg) => !arg.startsWith("--"));
+const routes = Deno.args.find((arg) => arg.startsWith("--routes="))?.slice("--routes=".length);
+const unknown = names.find((name) => !ALL.includes(name));
+if (unknown) throw new Error(`Cannot run the benchmark ${unknown}: there are ${ALL.join(", ")}`);
+
+for (const name of names.length > 0 ? names : ALL) {
+  const args = ["run", "-A", "--unstable-kv", import.meta.resolve(`./${name}.ts`)];
+  const { success } = await new Deno.Command(Deno.execPath(), {
+    args,
+    env: { ROUTES: routes ?? "" },
+  }).spawn().status;
+  if (!success) Deno.exitCode = 1;
+}

@@ -1,0 +1,55 @@
+/** Each contender's router, in its usual fast form. */
+
+import { lastParameter, type Route } from "./routes.ts";
+
+export type Fetch = (request: Request) => Response | Promise<Response>;
+
+/** The patterns are prepared apart, so that a cold start does not count that. */
+export function prepare(routes: Route[]) {
+  // Hono takes the first route that matches, so static segments come first.
+  const rank = ({ path }: { path: string }) => path.replace(/:\w+/g, "~");
+  return routes
+    .map(([method, path], index) => ({
+      method,
+      index,
+      path: path.replace(/\{(\w+)\}/g, ":$1"),
+      name: lastParameter(path),
+    }))
+    .sort((a, b) => rank(a) < rank(b) ? -1 : 1);
+}
+
+export const routers: Record<string, (routes: ReturnType<typeof prepare>) => Promise<Fetch>> = {
+  async aldis(routes) {
+    const { respond, Router } = await import("../mod.ts");
+    const app = new Router();
+    for (const { method, path, index, name } of routes) {
+      app.on(method, path, (_, { params }) => respond.text(`${index} ${params[name]}`));
+    }
+    return Object.assign(app.fetch, { app });
+  },
+  async hono(routes) {
+    const app = new (await import("hono")).Hono();
+    for (const { method, path, index, name } of routes) {
+      app.on(method, path, (c) => c.text(`${index} ${name ? c.req.param(name) : undefined}`));
+    }
+    return app.fetch;
+  },
+  async h3(routes) {
+    const app = new (await import("h3")).H3();
+    for (const { method, path, index, name } of routes) {
+      app.on(method as "GET", path, (event) => `${index} ${event.context.params?.[name]}`);
+    }
+    return app.fetch;
+  },
+  async elysia(routes) {
+    const app = new (await import("elysia")).Elysia();
+    for (const { method, path, index, name } of routes) {
+      app.route(
+        method,
+        path,
+        ({ params }) => `${index} ${(params as Record<string, string>)?.[name]}`,
+      );
+    }
+    return app.fetch;
+  },
+};

@@ -1,0 +1,101 @@
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import config from "../deno.json" with { type: "json" };
+import { EventReader } from "./support/events.ts";
+import { createProject } from "./support/generated.ts";
+import { fetchRaw } from "./support/net.ts";
+import { ROOT, spawn, startApp } from "./support/process.ts";
+import { becomes } from "./support/wait.ts";
+
+const README = await Deno.readTextFile(new URL("README.md", ROOT));
+const blockOf = (language) => new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``).exec(README)[1];
+
+async function run(program, args, cwd) {
+  const process = spawn(program, args, { cwd, env: { NO_COLOR: "1" } });
+  assert((await process.exited).success, process.output);
+  return process.output;
+}
+
+const LIVE_SCRIPT = `import { Live } from "@aldis/aldis/live";
+  const { router } = new Live({ views: [], secret: crypto.randomUUID() });
+  console.log(await (await router.handle(new Request("http://localhost/client.js"))).text());`;
+
+/** Runs the README's program in `folder`, and the parts that need more than the core. */
+async function worksIn(folder) {
+  await Deno.writeTextFile(`${folder}/main.ts`, blockOf("ts"));
+  await Deno.writeTextFile(`${folder}/script.ts`, LIVE_SCRIPT);
+  await run(Deno.execPath(), ["check", "main.ts", "script.ts"], folder);
+  await using app = await startApp("main.ts", {
+    cwd: folder,
+    flags: ["--allow-net", "--allow-env=PORT"],
+  });
+  await using client = new EventReader(await fetch(`${app.origin}/listen`));
+  await fetchRaw(app.port, "GET /say/hello");
+  await becomes(() => client.events.map(({ event, data }) => [event, data]), [["say", "hello"]]);
+  assertStringIncludes(
+    await run(Deno.execPath(), ["run", "--allow-read", "script.ts"], folder),
+    "var Idiomorph",
+  );
+  assertStringIncludes(
+    await run(Deno.execPath(), ["run", "-A", "@aldis/aldis/cli", "--help"], folder),
+    "migrate up",
+  );
+}
+
+Deno.test("the README's program runs from a linked clone", async () => {
+  await using project = await createProject({ "app/deno.json": blockOf("json") });
+  await run("git", ["clone", "--quiet", ROOT.href, "aldis"], project.folder);
+  await worksIn(`${project.folder}/app`);
+});
+
+Deno.test("the README's program runs from the packed tarball", async () => {
+  await using project = await createProject({ "package.json": {} });
+  await Deno.remove(`${project.folder}/deno.json`);
+  await run(
+    Deno.execPath(),
+    ["pack", "--allow-dirty", "--output", `${project.folder}/aldis.tgz`],
+    ROOT,
+  );
+  assertEquals(
+    (await run("tar", ["tzf", "aldis.tgz"], project.folder)).match(/^package\/.*\/.*/gm),
+    null,
+  );
+  await run("npm", ["install", "./aldis.tgz"], project.folder);
+  await worksIn(project.folder);
+});
+
+Deno.test("every public module is an export, no imports form a circle, and the core has no dependency", async () => {
+  const files = [...Deno.readDirSync(ROOT)].map(({ name }) => name).filter((name) =>
+    name.endsWith(".ts")
+  );
+  assertEquals(
+    Object.values(config.exports).sort(),
+    files.filter((name) => name[0] !== "_").map((name) => `./${name}`).sort(),
+  );
+
+  const importsOf = (file) =>
+    [
+      ...Deno.readTextFileSync(new URL(file, ROOT)).matchAll(
+        /^(?:import|export) [^;`]*?from "(.*)";$/gm,
+      ),
+    ].map(([, path]) => path);
+  const reached = new Map();
+  function reach(file, path) {
+    assert(!path.includes(file), `A circle: ${[...path, file].join(" → ")}`);
+    if (!reached.has(file)) {
+      reached.set(
+        file,
+        new Set(
+          importsOf(file).flatMap((next) =>
+            next[0] === "." ? [...reach(next, [...path, file])] : next
+          ),
+        ),
+      );
+    }
+    return reached.get(file);
+  }
+  const outside = files.flatMap((name) => [...reach(`./${name}`, [])]);
+  assertEquals(
+    [[...reached.get("./mod.ts")], outside.filter((name) => !/^(node|npm):/.test(name))],
+    [[], []],
+  );
+});
