@@ -20,7 +20,7 @@ const LIVE_SCRIPT = `import { Live } from "@aldis/aldis/live";
   console.log(await (await router.handle(new Request("http://localhost/client.js"))).text());`;
 
 /** Runs the README's program in `folder`, and the parts that need more than the core. */
-async function worksIn(folder) {
+async function worksIn(folder, cli) {
   await Deno.writeTextFile(`${folder}/main.ts`, blockOf("ts"));
   await Deno.writeTextFile(`${folder}/script.ts`, LIVE_SCRIPT);
   await run(Deno.execPath(), ["check", "main.ts", "script.ts"], folder);
@@ -36,7 +36,7 @@ async function worksIn(folder) {
     "var Idiomorph",
   );
   assertStringIncludes(
-    await run(Deno.execPath(), ["run", "-A", "@aldis/aldis/cli", "--help"], folder),
+    await run(Deno.execPath(), ["run", "-A", cli, "--help"], folder),
     "migrate up",
   );
 }
@@ -44,7 +44,7 @@ async function worksIn(folder) {
 Deno.test("the README's program runs from a linked clone", async () => {
   await using project = await createProject({ "app/deno.json": blockOf("json") });
   await run("git", ["clone", "--quiet", ROOT.href, "aldis"], project.folder);
-  await worksIn(`${project.folder}/app`);
+  await worksIn(`${project.folder}/app`, "@aldis/aldis/cli");
 });
 
 Deno.test("the README's program runs from the packed tarball", async () => {
@@ -60,10 +60,10 @@ Deno.test("the README's program runs from the packed tarball", async () => {
     null,
   );
   await run("npm", ["install", "./aldis.tgz"], project.folder);
-  await worksIn(project.folder);
+  await worksIn(project.folder, "npm:@aldis/aldis/cli");
 });
 
-Deno.test("every public module is an export, no imports form a circle, and the core has no dependency", async () => {
+Deno.test("every public module is an export, no imports form a circle, and the core has no dependency", () => {
   const files = [...Deno.readDirSync(ROOT)].map(({ name }) => name).filter((name) =>
     name.endsWith(".ts")
   );
@@ -74,7 +74,7 @@ Deno.test("every public module is an export, no imports form a circle, and the c
 
   const importsOf = (file) =>
     [
-      ...Deno.readTextFileSync(new URL(file, ROOT)).matchAll(
+      ...Deno.readTextFileSync(new URL(file, ROOT)).split(/^const /m)[0].matchAll(
         /^(?:import|export) [^;`]*?from "(.*)";$/gm,
       ),
     ].map(([, path]) => path);

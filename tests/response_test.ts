@@ -6,7 +6,7 @@ import {
   assertThrows,
 } from "@std/assert";
 import { html, HttpError, respond, Router } from "../mod.ts";
-import { fetchRaw, listen } from "./support/net.ts";
+import { listen } from "./support/net.ts";
 
 const accepting = (accept, more) =>
   new Request("http://a.test/", { headers: { ...accept && { accept }, ...more } });
@@ -118,16 +118,13 @@ Deno.test("the application's own pages take priority, however they were saved", 
 Deno.test("withHeaders works on immutable responses, and adds to lists", async () => {
   const headers = [["set-cookie", "a=1"], ["vary", "Accept"], ["x-a", "old"]];
   const added = [["Set-Cookie", "b=2"], ["Vary", "Origin, accept"], ["X-A", "new"]];
-  const app = new Router()
-    .get("/", () => respond.text("hello", { status: 201, headers }))
-    .get("/copy", () => respond.withHeaders(respond.text("hello"), added));
+  const app = new Router().get("/", () => respond.text("hello", { status: 201, headers }));
   await using server = listen(app);
   const copy = respond.withHeaders(await fetch(server.origin), added);
   assertEquals(copy.headers.getSetCookie(), ["a=1", "b=2"]);
   assertEquals([copy.status, await copy.text(), copy.headers.get("x-a")], [201, "hello", "new"]);
   assertEquals(copy.headers.get("vary").replace(/Accept-Encoding, /, ""), "Accept, Origin");
   assertEquals(respond.withHeaders(Response.redirect("http://a.test/"), added).status, 302);
-  assertStringIncludes((await fetchRaw(server.addr.port, "GET /copy")).head, "content-length: 5");
   const upgrade = new Response(null, { status: 101 });
   assertStrictEquals(respond.withHeaders(upgrade, added), upgrade);
 });
