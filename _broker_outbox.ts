@@ -2,8 +2,8 @@
 
 import type { Broker } from "./_broker.ts";
 import { writeRecord } from "./_broker_record.ts";
+import { byteLength } from "./_check.ts";
 import { withDeadline } from "./_deadline.ts";
-import { byteLength } from "./_serial.ts";
 import { newEpoch, newStamp, type Topic } from "./_signal_log.ts";
 
 /** How a signal reaches its stored log. */

@@ -11,9 +11,10 @@ import {
   type Run,
 } from "./_decode_core.ts";
 import { oneOfValues } from "./_decode_scalars.ts";
-import { getOwn, isBlank, isPlain, isRecord } from "./_decode_text.ts";
+import { isBlank } from "./_decode_text.ts";
 import type { Literal } from "./_decode_scalars.ts";
 import type { Decoder, Infer, Issue, Schema } from "./_decode_types.ts";
+import { getOwn, isPlain, isRecord } from "./_objects.ts";
 
 const isAbsent = (input: unknown, run: Run) => input === undefined || (run.text && isBlank(input));
 

@@ -12,8 +12,9 @@ import {
   type Run,
 } from "./_decode_core.ts";
 import type { SizeOptions } from "./_decode_scalars.ts";
-import { getOwn, isPlain, isRecord, readList, setOwn, splitName } from "./_decode_text.ts";
+import { readList, splitName } from "./_decode_text.ts";
 import type { Decoder, Infer, InferShape, JsonSchema, Schema } from "./_decode_types.ts";
+import { getOwn, isPlain, isRecord, setOwn } from "./_objects.ts";
 
 /** Parses one member of a container, and puts its issues under `key`. */
 function member<T>(parse: Parse<T>, input: unknown, key: string | number, run: Run): T | Failed {

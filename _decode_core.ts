@@ -12,7 +12,7 @@ import type {
   StandardResult,
 } from "./_decode_types.ts";
 
-export const MAX_ISSUES = 50;
+const MAX_ISSUES = 50;
 
 /** What a parser returns after it has added an issue. */
 export const FAILED: unique symbol = Symbol("failed");

@@ -54,7 +54,8 @@ export function string({ min, max, pattern, trim }: StringOptions = {}): Decoder
       keywords({
         type: "string",
         minLength: min,
-        maxLength: max, // JSON Schema has no flags, and without them the pattern would say something else.
+        maxLength: max,
+        // JSON Schema has no flags, and without them the pattern would say something else.
         pattern: /[ims]/.test(pattern?.flags ?? "") ? undefined : pattern?.source,
       }),
   });

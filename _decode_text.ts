@@ -1,37 +1,12 @@
 /** Reads the text of a form field as a person means it. What is not clear gives `undefined`. */
 
+import { isRecord } from "./_objects.ts";
+
 /** Whether a field, or every field of a group, was left empty. */
 export function isBlank(value: unknown): boolean {
   if (typeof value === "string") return value.trim() === "";
   if (Array.isArray(value) || isRecord(value)) return Object.values(value).every(isBlank);
   return value === undefined;
-}
-
-/** Whether `value` is an object of named fields, rather than a list, a date or a file. */
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  return Object.getPrototypeOf(value) === Object.prototype ||
-    Object.prototype.toString.call(value) === "[object Object]";
-}
-
-/** Whether `value` is an object of no class. */
-export function isPlain(value: unknown): value is Record<string, unknown> {
-  return isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
-}
-
-/** Assigns to any key, `__proto__` included, without touching the prototype. */
-export function setOwn(target: Record<string, unknown>, key: string, value: unknown): void {
-  if (key !== "__proto__") target[key] = value;
-  else {Object.defineProperty(target, key, {
-      value,
-      enumerable: true,
-      writable: true,
-      configurable: true,
-    });}
-}
-
-export function getOwn(source: Record<string, unknown>, key: string | number): unknown {
-  return Object.hasOwn(source, key) ? source[key] : undefined;
 }
 
 /** `a[b][]` is `["a", "b", ""]`. A name whose brackets do not pair up is just a name. */

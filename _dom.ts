@@ -49,7 +49,6 @@ export interface Browser {
   readonly document: DomElement & {
     readonly activeElement: DomElement | null;
     readonly currentScript: DomElement;
-    readonly documentElement: DomElement;
     getElementById(id: string): DomElement | null;
     createElement(tag: string): DomElement;
   };

@@ -9,6 +9,7 @@ import {
   RedirectOutcome,
   type Surroundings,
 } from "./_live_view.ts";
+import { feeds as signalFeeds } from "./_signal_feed.ts";
 import { Html } from "./html.ts";
 import { GapError, LagError, Source } from "./signal.ts";
 
@@ -203,8 +204,10 @@ export class Session {
         }
         if (error instanceof GapError) {
           if (onGap) await this.#apply(onGap);
-          // The state is known to lack messages. After a restart, it is the best that is left.
-          else if (error.reason === "expired") return this.#remount();
+          // A local signal starts empty after a restart, and the state is then the best that is left.
+          else if (error.reason === "expired" || signalFeeds.get(source)?.isRemote) {
+            return this.#remount();
+          }
         }
         cursors[index] = error.cursor;
         if (this.#isStopped) return;

@@ -1,13 +1,12 @@
 /** One page's WebSocket: it checks what comes in, holds it to the limits, and hands it to the views. */
 
 import type { FromBrowser, FromServer } from "./_browser_live.ts";
-import { show } from "./_check.ts";
+import { byteLength, show } from "./_check.ts";
 import type { Checkpoints } from "./_live_checkpoint.ts";
 import { Differ } from "./_live_diff.ts";
 import { toEvent } from "./_live_event.ts";
 import { type Line, Member } from "./_live_member.ts";
 import type { AnyView } from "./_live_view.ts";
-import { byteLength } from "./_serial.ts";
 import type { Connections, LongLived } from "./_shutdown.ts";
 import * as d from "./decode.ts";
 
@@ -20,7 +19,7 @@ export interface LiveLimits {
   /** Views on the page. Default 100. */
   views: number;
   /** Bytes that the page has not taken yet. Default 4 MiB. */
-  backlog: number;
+  maxBuffer: number;
 }
 
 export interface Setup {
@@ -101,7 +100,7 @@ export class LiveSocket implements Line, LongLived {
 
   send(message: FromServer): void {
     if (this.#closing || this.#socket.readyState !== WebSocket.OPEN) return;
-    if (this.#socket.bufferedAmount > this.#setup.limits.backlog) {
+    if (this.#socket.bufferedAmount > this.#setup.limits.maxBuffer) {
       this.#close(TRY_LATER, "The page is too far behind");
     } else this.#socket.send(JSON.stringify(message));
   }

@@ -1,7 +1,7 @@
 /** An operation's bodies: the request's, by its declared media types, and the response's. */
 
 import { show } from "./_check.ts";
-import { isRecord, setOwn } from "./_decode_text.ts";
+import { isRecord, setOwn } from "./_objects.ts";
 import { applyMask, type Mask } from "./_openapi_decoders.ts";
 import {
   ByteBuffer,

@@ -1,6 +1,6 @@
 /** Writes bits of TypeScript. Text from a document reaches the output only through these. */
 
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 
 const IDENTIFIER = /^[A-Za-z_$][\w$]*$/;
 

@@ -4,7 +4,8 @@ import { failAll, lazy, tryOut } from "./_decode_choices.ts";
 import { canonical } from "./_decode_containers.ts";
 import { decodeNow, define, definitionOf, FAILED, type Parse } from "./_decode_core.ts";
 import { readDate } from "./_decode_date.ts";
-import { getOwn, isBlank, isPlain, isRecord, readList, setOwn } from "./_decode_text.ts";
+import { isBlank, readList } from "./_decode_text.ts";
+import { getOwn, isPlain, isRecord, setOwn } from "./_objects.ts";
 import {
   type Decoder,
   enum as oneOfValues,

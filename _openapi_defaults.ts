@@ -2,7 +2,7 @@
 
 import { show } from "./_check.ts";
 import { canonical } from "./_decode_containers.ts";
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 import { format, pattern } from "./_openapi_decoders.ts";
 import type { Node } from "./_openapi_document.ts";
 import { hasType, numberShape, stringShape, typesOf, valuesOf } from "./_openapi_keywords.ts";
@@ -31,23 +31,31 @@ function fits(node: Node, value: unknown, budget: { steps: number }): boolean {
     (!values || values.some((known) => canonical(known) === canonical(value))) &&
     (!node.get("$ref").exists || fits(node.get("$ref").target(), value, budget)) &&
     each("allOf").every(Boolean) &&
-    ["anyOf", "oneOf"].every((keyword) =>
-      !node.get(keyword).exists || each(keyword).includes(true)
-    ) &&
+    (!node.get("anyOf").exists || each("anyOf").includes(true)) &&
+    (!node.get("oneOf").exists || each("oneOf").includes(true)) &&
+    (!node.get("not").exists || !fits(node.get("not"), value, budget)) &&
     fitsOwnType(node, value, budget);
 }
 
 function fitsOwnType(node: Node, value: unknown, budget: { steps: number }): boolean {
+  const hasSize = (size: number, of: "Items" | "Properties") =>
+    size >= (node.get(`min${of}`).number() ?? 0) &&
+    size <= (node.get(`max${of}`).number() ?? Infinity);
   if (Array.isArray(value)) {
-    return value.length >= (node.get("minItems").number() ?? 0) &&
-      value.every((item) => fits(node.get("items"), item, budget));
+    const first = node.get("prefixItems").items();
+    const distinct = new Set(value.map((item) => canonical(item)));
+    return hasSize(value.length, "Items") &&
+      (node.get("uniqueItems").value !== true || distinct.size === value.length) &&
+      value.every((item, i) => fits(first[i] ?? node.get("items"), item, budget));
   }
   if (isPlain(value)) {
     const required = node.get("required").value;
-    return (!Array.isArray(required) || required.every((name) => Object.hasOwn(value, name))) &&
-      Object.entries(value).every(([name, part]) =>
-        fits(node.get("properties").get(name), part, budget)
-      );
+    return hasSize(Object.keys(value).length, "Properties") &&
+      (!Array.isArray(required) || required.every((name) => Object.hasOwn(value, name))) &&
+      Object.entries(value).every(([name, part]) => {
+        const declared = node.get("properties").get(name);
+        return fits(declared.exists ? declared : node.get("additionalProperties"), part, budget);
+      });
   }
   const shape = typeof value === "string"
     ? stringShape(node)

@@ -2,8 +2,8 @@
 
 import { dirname, isAbsolute, join, relative } from "node:path";
 import { messageOf, show } from "./_check.ts";
-import { getOwn, isPlain } from "./_decode_text.ts";
 import { readTextSync } from "./_files.ts";
+import { getOwn, isPlain } from "./_objects.ts";
 import { MAX_DEPTH, parseYaml } from "./_openapi_yaml.ts";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
@@ -127,7 +127,8 @@ export class Node {
   }
 
   /** What this node, a reference as text, points to. */
-  target(reference: string = this.text()): Node {
+  target(): Node {
+    const reference = this.text();
     const [path, fragment = ""] = reference.split(/#(.*)/s).map((part) => this.#unescape(part));
     if (/^([a-z][a-z\d+.-]*:|\/\/)/i.test(path) || isAbsolute(path)) {
       this.fail(

@@ -1,7 +1,7 @@
 /** From a document to the text of a server's files, before they are formatted. */
 
 import { show } from "./_check.ts";
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 import { block, comment, key, string, value } from "./_openapi_code.ts";
 import { Library, type Node } from "./_openapi_document.ts";
 import { readOperations, readSchemes } from "./_openapi_operations.ts";

@@ -1,7 +1,8 @@
 /** Reads an operation's parameters from a request, in the style that the document gives each. */
 
 import { decodeNow } from "./_decode_core.ts";
-import { getOwn, isBlank, setOwn } from "./_decode_text.ts";
+import { isBlank } from "./_decode_text.ts";
+import { getOwn, setOwn } from "./_objects.ts";
 import { invalid } from "./_request_error.ts";
 import { type Field, nest, queryFields } from "./_request_fields.ts";
 import type { Issue, Result, Schema } from "./decode.ts";
@@ -111,7 +112,7 @@ function fromFields(
     .map(([, value]) => value as string);
   if (texts.length === 0) return undefined;
   if (holds !== "array" && holds !== "object") {
-    return texts.length === 1 ? unmarked(texts[0]) : texts;
+    return texts.length === 1 ? unmarked(texts[0]) : texts.map(unmarked);
   }
   // Many clients escape the commas between the items too.
   const split = (text: string) =>

@@ -5,6 +5,7 @@
  */
 
 import type { Awaitable } from "./_awaitable.ts";
+import { methodOf } from "./_objects.ts";
 import {
   type Answer,
   type Body,
@@ -106,8 +107,8 @@ export function createRouter<Context>(
       operation.path,
       { name, describe },
       async (request, { params, context }) => {
-        const handler = (handlers as Record<string, unknown>)[name];
-        if (typeof handler !== "function" || handler === Reflect.get(Object.prototype, name)) {
+        const handler = methodOf(handlers as object, name);
+        if (typeof handler !== "function") {
           throw new HttpError(501, `The operation ${name} is not implemented`);
         }
         const auth = operation.security
@@ -124,7 +125,7 @@ export function createRouter<Context>(
           auth,
           request,
         };
-        const answer: Answer = await handler.call(handlers, input, context);
+        const answer: Answer = await handler(input, context);
         if (typeof answer?.status === "number") {
           return answer instanceof Response ? answer : toResponse(answer, operation.responses);
         }

@@ -1,7 +1,7 @@
 /** Reads a document's schemas into shapes, and names those that are shared. */
 
 import { basename } from "node:path";
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 import { pascalCase } from "./_openapi_code.ts";
 import { defaultOf } from "./_openapi_defaults.ts";
 import type { Node } from "./_openapi_document.ts";

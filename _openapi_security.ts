@@ -1,7 +1,7 @@
 /** Finds an operation's credentials, and runs the application's checks on them. */
 
 import type { Awaitable } from "./_awaitable.ts";
-import { getOwn } from "./_decode_text.ts";
+import { methodOf } from "./_objects.ts";
 import { cookiesOf } from "./_openapi_parameters.ts";
 import { queryFields } from "./_request_fields.ts";
 import { HttpError } from "./_status.ts";
@@ -61,7 +61,7 @@ export async function authenticate(
   context: unknown,
 ): Promise<Record<string, unknown>> {
   const checkOf = (name: string) =>
-    getOwn(checks, name) as Check<unknown, unknown, unknown> | undefined;
+    methodOf(checks, name) as Check<unknown, unknown, unknown> | undefined;
   // The alternative that needs nothing goes last, so that a credential that is there is heeded.
   for (
     const requirement of requirements.toSorted((a, b) =>

@@ -1,6 +1,6 @@
 /** Writes a shape as a type, as a decoder, and as the mask of its `writeOnly` properties. */
 
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 import { block, comment, fields, key, string, value } from "./_openapi_code.ts";
 import {
   alongside,

@@ -2,7 +2,7 @@
 
 // deno-lint-ignore no-import-prefix
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from "npm:yaml@2.9.1";
-import { setOwn } from "./_decode_text.ts";
+import { setOwn } from "./_objects.ts";
 
 export const MAX_DEPTH = 128;
 /** How many values, and characters of text, aliases may repeat in one file. */

@@ -5,7 +5,7 @@ import type { Issue } from "./_decode_types.ts";
 import { HttpError } from "./_status.ts";
 
 /** A path as a form would name it: `address[city]`. */
-export function fieldName([first = "", ...rest]: Issue["path"]): string {
+function fieldName([first = "", ...rest]: Issue["path"]): string {
   return first + rest.map((key) => `[${key}]`).join("");
 }
 

@@ -1,7 +1,8 @@
 /** Reads urlencoded text into fields, and nests fields by their names. */
 
 import { show } from "./_check.ts";
-import { getOwn, isRecord, setOwn, splitName } from "./_decode_text.ts";
+import { splitName } from "./_decode_text.ts";
+import { getOwn, isRecord, setOwn } from "./_objects.ts";
 import {
   ByteBuffer,
   Charset,

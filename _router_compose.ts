@@ -32,7 +32,7 @@ export function applyLayers(layers: readonly Layer[], run: Run): Run {
 }
 
 /** Turns what `run` throws into a response. */
-export function catching(handlers: ErrorHandlers, run: Run): Run {
+function catching(handlers: ErrorHandlers, run: Run): Run {
   return (request, args) => {
     try {
       const answer = run(request, args);

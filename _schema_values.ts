@@ -2,7 +2,7 @@
 
 import { show } from "./_check.ts";
 import { readDate } from "./_decode_date.ts";
-import { isPlain } from "./_decode_text.ts";
+import { isPlain } from "./_objects.ts";
 import type { ColumnDefinition, Engine } from "./_schema_types.ts";
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;

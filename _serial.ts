@@ -4,7 +4,7 @@
  */
 
 import { show } from "./_check.ts";
-import { setOwn } from "./_decode_text.ts";
+import { setOwn } from "./_objects.ts";
 import { Html, raw } from "./html.ts";
 
 const MAX_DEPTH = 200;
@@ -41,7 +41,8 @@ export function serialize(value: unknown, action: string): string {
       return "$" in fields ? { $: "object", v: Object.entries(fields) } : fields;
     }
     if (part instanceof Date) return { $: "Date", v: pack(part.getTime()) };
-    if (part instanceof Html) return { $: "Html", v: part.toString() };
+    // Markup that holds values must not come back as the programmer's own, which may be code.
+    if (part instanceof Html) return { $: part.dynamics.length ? "filled" : "Html", v: `${part}` };
     if (part instanceof Uint8Array) return { $: "bytes", v: part.toBase64() };
     if (part instanceof Map) return { $: "Map", v: list(part) };
     if (part instanceof Set) return { $: "Set", v: list(part) };
@@ -54,6 +55,7 @@ const REVIVERS: Record<string, (content: never) => unknown> = {
   bigint: BigInt,
   bytes: (text: string) => Uint8Array.fromBase64(text),
   Date: (time: number) => new Date(time),
+  filled: (markup: string) => new Html(["", ""], [markup]),
   Html: raw,
   Map: (entries: [unknown, unknown][]) => new Map(entries),
   number: Number,
@@ -74,9 +76,4 @@ function unpack(part: unknown): unknown {
   if (typeof fields.$ === "string") return REVIVERS[fields.$](unpack(fields.v) as never);
   for (const key of Object.keys(fields)) setOwn(fields, key, unpack(fields[key]));
   return fields;
-}
-
-/** The size of `text` in UTF-8. */
-export function byteLength(text: string): number {
-  return /[^ -~]/.test(text) ? new TextEncoder().encode(text).length : text.length;
 }

@@ -12,8 +12,8 @@ export interface Format<T> {
   readonly filter: ((value: T, message: Message<T>) => boolean) | undefined;
 }
 
-/** A burst over `WHOLE_PIECES` pieces is written piece by piece, so that progress shows. */
 export const PIECE_SIZE = 64 * 1024;
+/** A burst of more pieces is written piece by piece, so that progress shows. */
 const WHOLE_PIECES = 16;
 /** Bounds the search for a twin when every listener renders its own text. */
 const MAX_VARIANTS = 16;

@@ -3,7 +3,7 @@
 import type { Connection, Producer } from "./_sse_connection.ts";
 import { encode, frame, gapFrame, PIECE_SIZE, render } from "./_sse_format.ts";
 import { type Flushable, flushSoon } from "./_sse_schedule.ts";
-import { type Settings, writeSnapshot } from "./_sse_signal.ts";
+import { type Settings, writeSnapshot } from "./_sse_settings.ts";
 
 /** An iterable has no history. This id only makes a reconnect show, so that it gets its gap. */
 const UNRESUMABLE = "0";

@@ -1,47 +1,13 @@
 /** Feeds an event stream from a signal: replay, gaps, snapshots and then live messages. */
 
-import { isThenable } from "./_awaitable.ts";
 import type { Feed } from "./_signal_feed.ts";
 import { Follower } from "./_signal_follower.ts";
 import { DEFAULT_MAX_LAG } from "./_signal_log.ts";
 import type { GapReason, Message } from "./_signal_types.ts";
 import type { Connection, Producer } from "./_sse_connection.ts";
-import { BurstEncoder, encode, type Format, frame, gapFrame, toText } from "./_sse_format.ts";
+import { BurstEncoder, encode, gapFrame } from "./_sse_format.ts";
 import { type Flushable, flushSoon } from "./_sse_schedule.ts";
-
-/** What both kinds of producer are told about their stream. */
-export interface Settings<T> extends Format<T> {
-  /** The cursor that the client came with. */
-  readonly after: string | undefined;
-  /** Text to open the stream with. */
-  readonly preamble: string;
-  readonly snapshot: ((cursor: string) => unknown) | undefined;
-  readonly snapshotEvent: string | undefined;
-}
-
-/** Writes the snapshot and calls `then`, at once if it can. If it fails, the client tries again. */
-export function writeSnapshot<T>(
-  connection: Connection,
-  { snapshot, snapshotEvent }: Settings<T>,
-  cursor: string,
-  then: () => void,
-): void {
-  const write = (data: unknown) => {
-    connection.write(encode(frame(cursor, snapshotEvent, toText(data))), true);
-    then();
-  };
-  const fail = (error: unknown) => {
-    console.error("Cannot take the snapshot of an event stream, so it is closed:", error);
-    connection.end();
-  };
-  try {
-    const data = snapshot!(cursor);
-    if (isThenable(data)) Promise.resolve(data).then(write).catch(fail);
-    else write(data);
-  } catch (error) {
-    fail(error);
-  }
-}
+import { type Settings, writeSnapshot } from "./_sse_settings.ts";
 
 export class SignalProducer<T> extends Follower<T> implements Producer, Flushable {
   readonly #connection: Connection;

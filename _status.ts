@@ -1,6 +1,7 @@
 /** HTTP statuses: their reason phrases, and the error that carries one. */
 
 import { wholeNumber } from "./_check.ts";
+import { toHeaders } from "./_headers.ts";
 
 const REASONS: Record<number, string> = {
   100: "Continue",
@@ -117,6 +118,6 @@ export class HttpError extends Error {
     super(message ?? statusReason(status), options);
     this.name = "HttpError";
     this.status = wholeNumber("make an HTTP error", "status", status, { min: 400, max: 599 });
-    this.headers = new Headers(options.headers);
+    this.headers = toHeaders(options.headers ?? []);
   }
 }

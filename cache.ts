@@ -16,9 +16,9 @@
  */
 
 import { type CacheSlot, type CacheStore, memoryStore } from "./_cache_store.ts";
-import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import { byteLength, MAX_DELAY, show, wholeNumber } from "./_check.ts";
 import { reporter, withDeadline } from "./_deadline.ts";
-import { byteLength, deserialize, serialize } from "./_serial.ts";
+import { deserialize, serialize } from "./_serial.ts";
 
 export {
   type CacheSlot,

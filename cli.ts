@@ -1,5 +1,5 @@
 /**
- * The command line: `deno run -A jsr:@aldis/aldis/cli --help`.
+ * The command line: `deno run -A @aldis/aldis/cli --help`.
  *
  * @module
  */

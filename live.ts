@@ -85,7 +85,7 @@ const LIMITS: LiveLimits = {
   messageSize: 1024 * 1024,
   eventRate: 100,
   views: 100,
-  backlog: 4 * 1024 * 1024,
+  maxBuffer: 4 * 1024 * 1024,
 };
 const SET_UP = "set up live views";
 

@@ -93,15 +93,15 @@ export interface NewMigration {
  */
 export async function newMigration(
   config: Config,
-  title: string,
+  name: string,
   options: NewOptions = {},
 ): Promise<NewMigration | undefined> {
-  const slug = String(title).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().match(
+  const slug = String(name).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().match(
     /[\p{L}\p{N}]+/gu,
   )?.join("_");
   if (!slug || slug.length > 60) {
     throw new TypeError(
-      `Cannot make the migration ${show(title)}: its name needs 1 to 60 letters or digits`,
+      `Cannot make the migration ${show(name)}: its name needs 1 to 60 letters or digits`,
     );
   }
   if (!Array.isArray(config.tables) || !config.tables.every((table) => table?.definition)) {
@@ -139,13 +139,13 @@ export async function newMigration(
   }
   if (!hasChanged && !options.empty) return undefined;
 
-  const name = `${String(parseInt(latest?.name ?? "0") + 1).padStart(4, "0")}_${slug}`;
-  await writeMigration(dir, name, {
+  const folder = `${String(parseInt(latest?.name ?? "0") + 1).padStart(4, "0")}_${slug}`;
+  await writeMigration(dir, folder, {
     parent: latest?.name ?? null,
     downLoses: risksOf(reverse(up)).losses,
     tables,
   }, scripts);
-  return { name, path: `${dir}/${name}`, warnings };
+  return { name: folder, path: `${dir}/${folder}`, warnings };
 }
 
 /**
@@ -198,10 +198,10 @@ export async function migrateDown(
 
   const { name, downLoses } = migrations[index];
   const script = await readScript(migrations[index], "down", database.engine);
-  const byHand = destructive(script).map(({ line }) =>
+  const byLine = destructive(script).map(({ line }) =>
     `what line ${line} of ${script.file} removes`
   );
-  if (!allowDataLoss) refuseLosses(`revert ${name}`, downLoses.length > 0 ? downLoses : byHand);
+  if (!allowDataLoss) refuseLosses(`revert ${name}`, [...downLoses, ...byLine]);
   const isDue = async (query: Query) => await latest(query) === index;
   if (
     await runScript(

@@ -112,9 +112,14 @@ export class Router<
   /** What the router takes and gives, for the type checker. It has no value. */
   declare readonly "~handler"?: (context: Context) => Output;
 
-  readonly #table = tables.set(this, new Table()).get(this)!;
+  readonly #table = new Table();
   #prefix = "";
   #namePrefix = "";
+
+  /** Makes a router without routes. */
+  constructor() {
+    tables.set(this, this.#table);
+  }
 
   /** Adds a GET route, which also answers HEAD. */
   readonly get: AddRoute<Context, Output, Names, Prefix> = this.#adder("GET");

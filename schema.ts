@@ -49,7 +49,7 @@ export type NewRow<T extends { "~columns"?: unknown }> = NonNullable<T["~columns
   : never
   : never;
 
-/** A value that both drivers take as a parameter. */
+/** A value to hand to the driver as it is. It is typed as what both drivers' types accept. */
 export type Parameter = string | number | null;
 
 /** Options for {@linkcode table}. */

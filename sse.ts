@@ -18,12 +18,14 @@
  */
 
 import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import { toHeaders } from "./_headers.ts";
 import { Connections } from "./_shutdown.ts";
 import { type Feed, feeds } from "./_signal_feed.ts";
 import { Connection } from "./_sse_connection.ts";
 import { checkEventName } from "./_sse_format.ts";
 import { IterableProducer } from "./_sse_iterable.ts";
-import { type Settings, SignalProducer } from "./_sse_signal.ts";
+import type { Settings } from "./_sse_settings.ts";
+import { SignalProducer } from "./_sse_signal.ts";
 import type { Message } from "./signal.ts";
 
 /** Options for {@linkcode sse}. */
@@ -95,7 +97,7 @@ export function sse<T>(
     );
   }
   const settings = readSettings(request, options);
-  const headers = options.headers ? withDefaults(new Headers(options.headers)) : HEADERS;
+  const headers = options.headers ? withDefaults(toHeaders(options.headers)) : HEADERS;
   const connection = new Connection({
     heartbeat: wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY }),
     maxBuffer: wholeNumber(ACTION, "maxBuffer", maxBuffer, { min: 1 }),

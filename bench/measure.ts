@@ -42,18 +42,19 @@ export async function compare(
   });
 }
 
-/** Nanoseconds for each call of `run`, after a warm-up. */
+/** Nanoseconds for each call of `run`, in the fastest of ten batches: noise only ever adds time. */
 export async function timeEach(count: number, run: (i: number) => unknown): Promise<number> {
-  let elapsed = 0;
-  for (const calls of [count / 4, count]) {
+  const calls = Math.ceil(count / 5);
+  let fastest = Infinity;
+  for (let batch = 0; batch < 10; batch++) {
     const start = performance.now();
     for (let i = 0; i < calls; i++) {
       const result = run(i);
       if (result instanceof Promise) await result;
     }
-    elapsed = performance.now() - start;
+    fastest = Math.min(fastest, performance.now() - start);
   }
-  return elapsed * 1e6 / count;
+  return fastest * 1e6 / calls;
 }
 
 export function expect(condition: boolean, what: string): void {

@@ -1,5 +1,5 @@
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
-import { hx, respond } from "../mod.ts";
+import { HttpError, hx, respond, Signal, sse } from "../mod.ts";
 import { awkwardText, check, fc } from "./support/property.ts";
 
 const triggerOf = (response) => response.headers.get("hx-trigger");
@@ -69,4 +69,13 @@ Deno.test("htmx 2's values are decoded only where it says that they are encoded"
   assertEquals(prompt({ "hx-prompt": "é %41" }), "é %41");
   assertEquals(prompt({ "hx-prompt": "%D0%AF", "hx-prompt-uri-autoencoded": "true" }), "Я");
   assertEquals(prompt({ "hx-prompt": "5%", "hx-prompt-uri-autoencoded": "true" }), "5%");
+});
+
+Deno.test("triggers on an error or an event stream end up in one header too", async () => {
+  const headers = [hx.trigger({ a: 1 }), hx.trigger({ b: 2 })];
+  const stream = sse(new Request("http://a.test/"), new Signal(), { headers });
+  await stream.body.cancel();
+  for (const carrier of [new HttpError(400, "no", { headers }), stream]) {
+    assertEquals(triggerOf(carrier), '{"a":{"value":1},"b":{"value":2}}');
+  }
 });

@@ -336,6 +336,10 @@ databaseTest(
       await db.migrate([one(s.int())], { down: () => sql });
       await assertRejects(() => migrateDown(db), Error, "it would lose what line 1");
     }
+    const added = s.table("added", { id: s.id() });
+    await db.migrate([one(s.int()), added], { down: (sql) => `DELETE FROM t;\n${sql}` });
+    const { message } = await assertRejects(() => migrateDown(db), Error, "the table added");
+    assertStringIncludes(message, "what line 1 ");
   },
 );
 

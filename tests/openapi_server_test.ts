@@ -236,6 +236,16 @@ Deno.test("security runs the user's checks before anything is read, and refuses 
     const input = await send(app, path, { headers });
     assertEquals(input.auth ?? input, expected);
   }
+  class Checks {
+    #user = "Ada";
+    oauth() {
+      return this.#user;
+    }
+  }
+  const checked = api.createRouter(echoAll, { security: new Checks() });
+  assertEquals((await send(checked, "/usual", { headers: { authorization: "Bearer x" } })).auth, {
+    oauth: "Ada",
+  });
   const refused = await api.createRouter(echoAll).handle(
     new Request("http://a.test/usual", { headers: { authorization: "Bearer good" } }),
   );
@@ -320,12 +330,24 @@ Deno.test("readOnly, defaults and formats are seen through references and wrappe
       none: { anyOf: [int, { type: "null" }], default: null },
       low: { ...int, minimum: 1, default: 0 },
       lacking: { ...object({}, ["r"]), default: {} },
+      long: { type: "array", items: int, maxItems: 1, default: [1, 2] },
+      twice: { type: "array", items: int, uniqueItems: true, default: [1, 1] },
+      placed: { type: "array", prefixItems: [int], default: ["a"] },
+      other: { type: "object", additionalProperties: false, default: { a: 1 } },
+      empty: { type: "object", minProperties: 1, default: {} },
+      barred: { ...int, not: { const: 1 }, default: 1 },
     }),
     When: { type: "string", oneOf: [{ format: "date" }, { format: "date-time" }] },
   });
   assertEquals([await api.faults(), api.output.match(/\w+(?=\/default:)/g)], ["", [
     "low",
     "lacking",
+    "long",
+    "twice",
+    "placed",
+    "other",
+    "empty",
+    "barred",
   ]]);
   const decode = (name, input) => api.decoders[name]["~standard"].validate(input).value;
   assertEquals([decode("Leaf", {}), decode("Base", { id: 1 }), decode("Defaults", {})], [{}, {}, {

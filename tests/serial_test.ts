@@ -1,5 +1,6 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { deserialize, serialize } from "../_serial.ts";
+import { html, raw } from "../html.ts";
 import { check, fc } from "./support/property.ts";
 
 Deno.test("any value of the supported kinds comes back as it went in", async () => {
@@ -43,4 +44,15 @@ Deno.test("the stored form of each kind is fixed", () => {
   assertEquals([big, bytes, date, `${markup}`], [7n, new Uint8Array([1]), new Date(5), "<b>"]);
   assertEquals(rest, [new Map([[1, undefined]]), NaN, { $: 1 }, new Set([1])]);
   assertEquals(serialize(deserialize(text), "test"), text);
+});
+
+Deno.test("markup is trusted as code no more than before it was stored", () => {
+  const text = serialize(html`${"javascript:a<b"}`, "test");
+  assertEquals(text, '{"$":"filled","v":"javascript:a&lt;b"}');
+  const filled = deserialize(text);
+  assertEquals(serialize(filled, "test"), text);
+  assertEquals(`${html`<a href=${filled}>x</a>`}`, '<a href="about:invalid#blocked">x</a>');
+  assertThrows(() => html`<b onclick=${filled}>x</b>`, TypeError, "read as code");
+  const code = deserialize(serialize(raw("go()"), "test"));
+  assertEquals(`${html`<b onclick=${code}>x</b>`}`, '<b onclick="go()">x</b>');
 });

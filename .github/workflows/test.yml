@@ -21,4 +21,5 @@ jobs:
           deno-version: 2.9.6
       - run: deno task check
       - run: deno check examples/std/site.ts
+      - run: deno task test:oldest
       - run: deno task test:std
