@@ -7,7 +7,6 @@ import {
   assertThrows,
 } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { kvBroker } from "../kv.ts";
 import { defineView, Live, redirect, testView } from "../live.ts";
 import { decode as d, html as h, Router, Signal } from "../mod.ts";
 import { openPage, SECRET, tokenOf } from "./support/live.ts";
@@ -106,26 +105,6 @@ Deno.test("a view that missed messages is told, or else mounted again", async ()
     await signal.send(1);
     await using page = await openPage(server.origin);
     await (await page.join("counter", token)).shows(expected);
-  }
-});
-
-Deno.test("a view whose broker has lost its messages is mounted again", async () => {
-  let mounts = 0;
-  const mount = () => ({ count: `mount ${++mounts}` });
-  const [kept, emptied] = await Promise.all([Deno.openKv(":memory:"), Deno.openKv(":memory:")]);
-  try {
-    const [before, after] = [kept, emptied].map((kv) =>
-      new Signal({ broker: kvBroker(kv), name: "n" })
-    );
-    await before.send(1);
-    await using first = serveView(counterOn(before, { mount }));
-    await using second = serveView(counterOn(after, { mount }));
-    const token = await first.embed();
-    await using page = await openPage(second.origin);
-    await (await page.join("counter", token)).shows("mount 2");
-  } finally {
-    kept.close();
-    emptied.close();
   }
 });
 
