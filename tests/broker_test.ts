@@ -1,7 +1,7 @@
 // One suite for every broker. Each connection stands for an instance.
 
 import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
-import { GapError, html, raw, Signal, sse } from "../mod.ts";
+import { GapError, Html, html, Signal, sse } from "../mod.ts";
 import { EventReader } from "./support/events.ts";
 import { relay } from "./support/net.ts";
 import { range } from "./support/property.ts";
@@ -172,7 +172,7 @@ for (const kind of Object.keys(SERVERS)) {
       await assertRejects(() => signal.send("x".repeat(2 ** 20)), RangeError, "and the limit is");
       signal.send(new URL("http://a.test"));
       for (const value of [...sent, html`<b>${"&"}</b>`]) await signal.send(value);
-      assertEquals(await seen, [...sent, raw("<b>&amp;</b>")]);
+      assertEquals(await seen, [...sent, new Html(["", ""], ["<b>&amp;</b>"])]);
       assertEquals(errors, [
         `Cannot send to the signal "${name}": it has a URL, which cannot be stored`,
       ]);
