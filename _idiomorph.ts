@@ -1,6 +1,5 @@
 /** The one place that names idiomorph, in a form that works without this package's import map. */
 
-// deno-lint-ignore no-import-prefix
 import { Idiomorph } from "npm:idiomorph@0.8.0";
 import type { Morpher } from "./_dom.ts";
 

@@ -1,6 +1,5 @@
 /** YAML to plain data, with bounds on depth and on what aliases may add. */
 
-// deno-lint-ignore no-import-prefix
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from "npm:yaml@2.9.1";
 import { setOwn } from "./_objects.ts";
 

@@ -59,7 +59,7 @@ const contenders: Record<string, () => Promise<(input: unknown) => unknown>> = {
     };
   },
   async valibot() {
-    const v = await import("valibot");
+    const v = await import("npm:valibot@1.6.0");
     const [text, int, number, flag] = [
       v.string(),
       v.pipe(v.number(), v.integer()),

@@ -11,7 +11,9 @@ const rows = Array.from({ length: 1000 }, (_, id) => ({
 
 const [name] = Deno.args;
 if (name) {
-  const { html: tag } = name === "aldis" ? await import("../html.ts") : await import("hono/html");
+  const { html: tag } = name === "aldis"
+    ? await import("../html.ts")
+    : await import("npm:hono@5.0.3/html");
   const row = ({ id, name, kind, tons }: typeof rows[0]) =>
     tag`<tr class="${kind}"><td><a href="/ships/${id}">${name}</a></td><td>${tons}</td></tr>`;
   const render = () => new TextEncoder().encode(String(tag`<table>${rows.map(row)}</table>`));

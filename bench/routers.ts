@@ -28,21 +28,21 @@ export const routers: Record<string, (routes: ReturnType<typeof prepare>) => Pro
     return Object.assign(app.fetch, { app });
   },
   async hono(routes) {
-    const app = new (await import("hono")).Hono();
+    const app = new (await import("npm:hono@5.0.3")).Hono();
     for (const { method, path, index, name } of routes) {
       app.on(method, path, (c) => c.text(`${index} ${name ? c.req.param(name) : undefined}`));
     }
     return app.fetch;
   },
   async h3(routes) {
-    const app = new (await import("h3")).H3();
+    const app = new (await import("npm:h3@2.1.2")).H3();
     for (const { method, path, index, name } of routes) {
       app.on(method as "GET", path, (event) => `${index} ${event.context.params?.[name]}`);
     }
     return app.fetch;
   },
   async elysia(routes) {
-    const app = new (await import("elysia")).Elysia();
+    const app = new (await import("npm:elysia@1.4.32")).Elysia();
     for (const { method, path, index, name } of routes) {
       app.route(
         method,

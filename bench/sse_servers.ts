@@ -37,7 +37,7 @@ const contenders: Record<string, () => Promise<Contender> | Contender> = {
     };
   },
   async "better-sse"() {
-    const { createChannel, createResponse } = await import("better-sse");
+    const { createChannel, createResponse } = await import("npm:better-sse@0.16.1");
     const channel = createChannel();
     return {
       listen: (request) =>
@@ -50,7 +50,10 @@ const contenders: Record<string, () => Promise<Contender> | Contender> = {
     };
   },
   async hono() {
-    const [{ Hono }, { streamSSE }] = [await import("hono"), await import("hono/streaming")];
+    const [{ Hono }, { streamSSE }] = [
+      await import("npm:hono@5.0.3"),
+      await import("npm:hono@5.0.3/streaming"),
+    ];
     const listeners = new Set<{ writeSSE(event: { data: string }): unknown }>();
     const app = new Hono().get("/listen", (c) =>
       streamSSE(c, async (stream) => {

@@ -1,8 +1,6 @@
 import { assert, assertEquals, assertLess, assertThrows } from "@std/assert";
-import { Ajv2020 } from "ajv/dist/2020.js";
-import * as v from "valibot";
-import { z } from "zod";
 import * as d from "../decode.ts";
+import { Ajv2020, v, z } from "./support/libraries.ts";
 import { check, fc, range } from "./support/property.ts";
 
 const gives = (decoder, input, value) => assertEquals(d.run(decoder, input), { ok: true, value });

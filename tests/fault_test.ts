@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertGreater } from "@std/assert";
-import { EventSource } from "eventsource";
 import { Signal } from "../mod.ts";
 import { EventReader } from "./support/events.ts";
+import { EventSource } from "./support/libraries.ts";
 import { fetchRaw, relay } from "./support/net.ts";
 import { spawn, startApp } from "./support/process.ts";
 import { range } from "./support/property.ts";

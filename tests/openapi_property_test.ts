@@ -1,7 +1,7 @@
 import { assertEquals, assertGreater } from "@std/assert";
-import { Ajv2020 } from "ajv/dist/2020.js";
 import * as d from "../decode.ts";
 import { generatedFor } from "./support/generated.ts";
+import { Ajv2020 } from "./support/libraries.ts";
 import { fc, sample } from "./support/property.ts";
 
 const key = fc.constantFrom("a", "b", "c");

@@ -5,8 +5,6 @@
 import type { DatabaseSync } from "node:sqlite";
 import postgres from "postgres";
 import { createClient, createClientPool } from "redis";
-import * as v from "valibot";
-import { z } from "zod";
 import {
   cors,
   csrf,
@@ -32,6 +30,7 @@ import { postgresBroker, postgresDatabase } from "../postgres.ts";
 import * as s from "../schema.ts";
 import { sqliteDatabase } from "../sqlite.ts";
 import { redisBroker, redisStore } from "../redis.ts";
+import { v, z } from "./support/libraries.ts";
 
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;

@@ -14,7 +14,7 @@ export function browserTest(name, run) {
     sanitizeOps: false,
     sanitizeResources: false,
     async fn(t) {
-      const { chromium } = await import("playwright-core");
+      const { chromium } = await import("npm:playwright-core@1.66.1");
       const browser = await chromium.launch({ executablePath, args: ["--disable-gpu"] });
       const context = await browser.newContext();
       context.setDefaultTimeout(20_000);

@@ -1,6 +1,6 @@
 /** Property tests with a fixed seed. Set `SEED` to explore, and `RUNS` to multiply the cases. */
 
-import * as fc from "fast-check";
+import * as fc from "npm:fast-check@5.0.1";
 
 export { fc };
 
