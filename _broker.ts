@@ -1,5 +1,7 @@
 /** What a signal needs from a store that several instances share. */
 
+import { MIB } from "./_text.ts";
+
 /** A part of a stored log. */
 export interface LogPage {
   /** The name of this life of the log. It changes when the log is made anew. */
@@ -40,4 +42,7 @@ export interface Broker {
 }
 
 /** About the most that one read brings, so that it ends in time and holds up no other command. */
-export const PAGE_BYTES = 8 * 1024 * 1024;
+export const PAGE_BYTES = 8 * MIB;
+
+/** The limits on Redis and Postgres, which could themselves take more. */
+export const SERVER_LIMITS = { recordBytes: MIB, batch: 5000, batchBytes: PAGE_BYTES };

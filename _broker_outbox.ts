@@ -2,9 +2,9 @@
 
 import type { Broker } from "./_broker.ts";
 import { writeRecord } from "./_broker_record.ts";
-import { byteLength } from "./_check.ts";
 import { withDeadline } from "./_deadline.ts";
 import { newEpoch, newStamp, type Topic } from "./_signal_log.ts";
+import { byteLength } from "./_text.ts";
 
 /** How a signal reaches its stored log. */
 export interface Link {

@@ -34,8 +34,3 @@ export function messageOf(cause: unknown): string {
   if (cause instanceof AggregateError && !cause.message) return messageOf(cause.errors[0]);
   return cause instanceof Error ? cause.message || cause.name : show(cause);
 }
-
-/** The size of `text` in UTF-8. */
-export function byteLength(text: string): number {
-  return /[^ -~]/.test(text) ? new TextEncoder().encode(text).length : text.length;
-}

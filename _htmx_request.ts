@@ -1,5 +1,7 @@
 /** Reads the request headers of htmx 2 and htmx 4 into one shape. */
 
+import { decodeLeniently } from "./_text.ts";
+
 /** What htmx says about a request. */
 export interface HtmxRequest {
   /** Whether htmx made the request. */
@@ -51,7 +53,7 @@ export function request({ headers }: Request): HtmxRequest {
   const text = (name: string) => {
     const value = headers.get(name) ?? undefined;
     const encoded = isFour || headers.get(`${name}-uri-autoencoded`) === "true";
-    return value && encoded ? decode(value) : value;
+    return value && encoded ? decodeLeniently(value) : value;
   };
   const idOf = (name: string) => /#(.+)/s.exec(text(name) ?? "")?.[1];
 
@@ -67,12 +69,4 @@ export function request({ headers }: Request): HtmxRequest {
     currentUrl: headers.get("hx-current-url") ?? undefined,
     prompt: text("hx-prompt"),
   };
-}
-
-function decode(value: string): string {
-  try {
-    return decodeURIComponent(value);
-  } catch {
-    return value;
-  }
 }

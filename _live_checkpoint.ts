@@ -1,10 +1,10 @@
 /** A view's checkpoint as a token: sealed for that view, and small enough to come back. */
 
-import { byteLength } from "./_check.ts";
 import type { Checkpoint } from "./_live_session.ts";
 import { type Sealer, tokenLength } from "./_live_token.ts";
 import type { AnyView } from "./_live_view.ts";
 import { deserialize, serialize } from "./_serial.ts";
+import { byteLength } from "./_text.ts";
 
 /** Room for the rest of the message that brings a token back. */
 const ENVELOPE = 300;

@@ -1,13 +1,14 @@
 /** One page's WebSocket: it checks what comes in, holds it to the limits, and hands it to the views. */
 
 import type { FromBrowser, FromServer } from "./_browser_live.ts";
-import { byteLength, show } from "./_check.ts";
+import { show } from "./_check.ts";
 import type { Checkpoints } from "./_live_checkpoint.ts";
 import { Differ } from "./_live_diff.ts";
 import { toEvent } from "./_live_event.ts";
 import { type Line, Member } from "./_live_member.ts";
 import type { AnyView } from "./_live_view.ts";
 import type { Connections, LongLived } from "./_shutdown.ts";
+import { byteLength } from "./_text.ts";
 import * as d from "./decode.ts";
 
 /** What one socket may do. */

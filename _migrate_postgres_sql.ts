@@ -1,6 +1,5 @@
 /** The Postgres statements for a change: first what goes, then the renames, then what comes. */
 
-import { byteLength } from "./_check.ts";
 import { convert } from "./_migrate_convert.ts";
 import { type Change, isKept, keepsReference, type Pair, type TablePair } from "./_migrate_diff.ts";
 import {
@@ -19,6 +18,7 @@ import {
   typeOf,
 } from "./_migrate_sql.ts";
 import type { ColumnDefinition } from "./_schema_types.ts";
+import { byteLength } from "./_text.ts";
 
 const text = (value: string) => literal(value, "postgres");
 const alterTable = (name: string, action: string) => `ALTER TABLE ${quote(name)} ${action}`;

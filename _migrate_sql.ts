@@ -1,9 +1,9 @@
 /** The pieces of SQL that both engines' migrations are made of. */
 
-import { byteLength } from "./_check.ts";
 import { fingerprint } from "./_fingerprint.ts";
 import { isSame, type TablePair } from "./_migrate_diff.ts";
 import type { ColumnDefinition, ColumnType, Engine, TableDefinition } from "./_schema_types.ts";
+import { byteLength } from "./_text.ts";
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 

@@ -2,7 +2,7 @@
 
 import { show } from "./_check.ts";
 import { isRecord, setOwn } from "./_objects.ts";
-import { applyMask, type Mask } from "./_openapi_decoders.ts";
+import { applyMask, type Mask } from "./_openapi_mask.ts";
 import {
   ByteBuffer,
   byteOrderMark,
@@ -15,10 +15,10 @@ import {
   decodePart,
   isFormType,
   isJsonType,
-  MIB,
   missingBody,
   readStructured,
 } from "./_request_input.ts";
+import { MIB } from "./_text.ts";
 import type { Schema } from "./decode.ts";
 import { Html } from "./html.ts";
 import type { Limits } from "./request.ts";

@@ -5,6 +5,7 @@ import { messageOf, show } from "./_check.ts";
 import { readTextSync } from "./_files.ts";
 import { getOwn, isPlain } from "./_objects.ts";
 import { MAX_DEPTH, parseYaml } from "./_openapi_yaml.ts";
+import { decodeLeniently } from "./_text.ts";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
 const MAX_FILES = 5000;
@@ -129,7 +130,7 @@ export class Node {
   /** What this node, a reference as text, points to. */
   target(): Node {
     const reference = this.text();
-    const [path, fragment = ""] = reference.split(/#(.*)/s).map((part) => this.#unescape(part));
+    const [path, fragment = ""] = reference.split(/#(.*)/s).map(decodeLeniently);
     if (/^([a-z][a-z\d+.-]*:|\/\/)/i.test(path) || isAbsolute(path)) {
       this.fail(
         `${
@@ -173,13 +174,5 @@ export class Node {
     return this.fail(
       `it must be ${expected}, but is ${this.exists ? show(this.value) : "missing"}`,
     );
-  }
-
-  #unescape(text: string): string {
-    try {
-      return decodeURIComponent(text);
-    } catch {
-      return text;
-    }
   }
 }

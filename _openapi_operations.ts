@@ -46,7 +46,7 @@ const STYLES: Record<Place, string[]> = {
   cookie: ["form"],
 };
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
-const TEXT: Shape = { kind: "string", bounds: {} };
+export const TEXT: Shape = { kind: "string", bounds: {} };
 
 const declared = (node: Node) => node.entries().filter(([key]) => !key.startsWith("x-"));
 

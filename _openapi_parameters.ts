@@ -5,6 +5,7 @@ import { isBlank } from "./_decode_text.ts";
 import { getOwn, setOwn } from "./_objects.ts";
 import { invalid } from "./_request_error.ts";
 import { type Field, nest, queryFields } from "./_request_fields.ts";
+import { decodeLeniently } from "./_text.ts";
 import type { Issue, Result, Schema } from "./decode.ts";
 import type { Limits } from "./request.ts";
 
@@ -38,15 +39,8 @@ export function cookiesOf(request: Request): Field[] {
   return (request.headers.get("cookie") ?? "").split(";").flatMap((pair): Field[] => {
     const equals = pair.indexOf("=");
     if (equals === -1) return [];
-    const [name, value] = [
-      pair.slice(0, equals).trim(),
-      pair.slice(equals + 1).trim().replace(/^"(.*)"$/, "$1"),
-    ];
-    try {
-      return [[name, decodeURIComponent(value)]];
-    } catch {
-      return [[name, value]];
-    }
+    const value = pair.slice(equals + 1).trim().replace(/^"(.*)"$/, "$1");
+    return [[pair.slice(0, equals).trim(), decodeLeniently(value)]];
   });
 }
 

@@ -31,7 +31,6 @@ export {
   discriminated,
   format,
   ignored,
-  type Mask,
   named,
   not,
   oneOf,
@@ -40,6 +39,7 @@ export {
   when,
   withDefault,
 } from "./_openapi_decoders.ts";
+export type { Mask } from "./_openapi_mask.ts";
 export type { Parameter, Parameters, Place } from "./_openapi_parameters.ts";
 export type { Check, Login, Requirements, Scheme } from "./_openapi_security.ts";
 

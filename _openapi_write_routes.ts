@@ -1,7 +1,12 @@
 /** Writes operations: the types of their handlers, and the data that their routes are made from. */
 
 import { block, comment, fields, key, string, summary, value } from "./_openapi_code.ts";
-import type { Content, OperationPlan, ParameterPlan } from "./_openapi_operations.ts";
+import {
+  type Content,
+  type OperationPlan,
+  type ParameterPlan,
+  TEXT,
+} from "./_openapi_operations.ts";
 import type { Place, Scheme } from "./_openapi_runtime.ts";
 import { leavesOf, type Shape } from "./_openapi_shape.ts";
 import type { ShapeWriter } from "./_openapi_write_shapes.ts";
@@ -14,7 +19,6 @@ const INPUTS: Record<Place, string> = {
   cookie: "cookies",
 };
 const NO_KEYS = "Record<string, never>";
-const TEXT: Shape = { kind: "string", bounds: {} };
 
 const holds = (shape: Shape, ...kinds: string[]) =>
   leavesOf(shape).some(({ kind }) => kinds.includes(kind));

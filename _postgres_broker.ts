@@ -1,11 +1,10 @@
 /** A broker on two Postgres tables, with NOTIFY as the wake-up. */
 
-import { PAGE_BYTES } from "./_broker.ts";
+import { PAGE_BYTES, SERVER_LIMITS } from "./_broker.ts";
 import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
 import type { PostgresClient } from "./_postgres_client.ts";
 import type { Broker } from "./signal.ts";
 
-const MIB = 1024 * 1024;
 const CHANNEL = "aldis_wake";
 const UNDEFINED_TABLE = "42P01";
 const SERIALIZATION_FAILURE = "40001";
@@ -91,7 +90,7 @@ export function postgresBroker(sql: PostgresClient): Broker {
   }
 
   return {
-    limits: () => ({ recordBytes: MIB, batch: 5000, batchBytes: PAGE_BYTES }),
+    limits: () => SERVER_LIMITS,
     async append({ name, epoch, signal }, records, keep) {
       await query(APPEND, [name, epoch, records.length, records.join("\n"), keep], signal);
     },

@@ -9,8 +9,7 @@ import { InputError, invalid } from "./_request_error.ts";
 import { type Field, nest, queryFields, readUrlencoded, typedValues } from "./_request_fields.ts";
 import { readJson } from "./_request_json.ts";
 import { readMultipart } from "./_request_multipart.ts";
-
-export const MIB = 1024 * 1024;
+import { MIB } from "./_text.ts";
 
 export function checkLimits(action: string, limits: Limits): Limits {
   for (const [name, value] of Object.entries(limits)) {

@@ -2,6 +2,7 @@
 
 import { show } from "./_check.ts";
 import { hashOf } from "./_router_path.ts";
+import { decodeLeniently } from "./_text.ts";
 
 /**
  * One segment of a pattern. `texts` surround its parameters: `{name}.json` has `["", ".json"]`,
@@ -93,14 +94,6 @@ function parseSegment(part: string, refuse: (reason: string) => never): Omit<Seg
   if (names.length > 0) return { kind: "mixed", texts: decoded, names };
   if (isDotSegment(decoded[0])) refuse("it can never match, because requests have no dot segments");
   return { kind: "static", texts: decoded, names };
-}
-
-function decodeLeniently(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }
 
 export function isDotSegment(segment: string): boolean {

@@ -1,9 +1,10 @@
 /** Turns what was declared into definitions, and refuses what contradicts itself. */
 
-import { byteLength, show } from "./_check.ts";
+import { show } from "./_check.ts";
 import type { ColumnDraft } from "./_schema_columns.ts";
 import type { ColumnDefinition, IndexDefinition, TableDefinition } from "./_schema_types.ts";
 import { encodeValue } from "./_schema_values.ts";
+import { byteLength } from "./_text.ts";
 
 const ON_DELETE = ["cascade", "restrict", "set null", "set default", "no action"];
 const SYSTEM_COLUMNS = /^(tableoid|xmin|cmin|xmax|cmax|ctid|__proto__)$/;

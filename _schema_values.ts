@@ -4,8 +4,7 @@ import { show } from "./_check.ts";
 import { readDate } from "./_decode_date.ts";
 import { isPlain } from "./_objects.ts";
 import type { ColumnDefinition, Engine } from "./_schema_types.ts";
-
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+import { isUuid } from "./_text.ts";
 
 /** Postgres refuses NUL, and both engines would garble half a character. */
 const isStorable = (text: string) => text.isWellFormed() && !text.includes("\0");
@@ -57,7 +56,7 @@ function wanted(
     case "json":
       return !isJson(value) && "a JSON value";
     case "uuid":
-      return !(typeof value === "string" && UUID.test(value)) && "a UUID";
+      return !(typeof value === "string" && isUuid(value)) && "a UUID";
   }
 }
 

@@ -16,9 +16,10 @@
  */
 
 import { type CacheSlot, type CacheStore, memoryStore } from "./_cache_store.ts";
-import { byteLength, MAX_DELAY, show, wholeNumber } from "./_check.ts";
+import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
 import { reporter, withDeadline } from "./_deadline.ts";
 import { deserialize, serialize } from "./_serial.ts";
+import { byteLength } from "./_text.ts";
 
 export {
   type CacheSlot,

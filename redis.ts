@@ -14,15 +14,15 @@
  * @module
  */
 
-import { PAGE_BYTES } from "./_broker.ts";
+import { PAGE_BYTES, SERVER_LIMITS } from "./_broker.ts";
 import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
 import { adopt, command, type RedisClient, script } from "./_redis_client.ts";
+import { MIB } from "./_text.ts";
 import type { CacheStore } from "./cache.ts";
 import type { Broker } from "./signal.ts";
 
 export type { RedisClient } from "./_redis_client.ts";
 
-const MIB = 1024 * 1024;
 const CHANNEL = "aldis:wake";
 const ENTRY_SIZE = 4096;
 
@@ -102,7 +102,7 @@ export function redisBroker(client: RedisClient): Broker {
   adopt(client);
   const keyOf = (name: string) => `aldis:log:${name}`;
   return {
-    limits: () => ({ recordBytes: MIB, batch: 5000, batchBytes: PAGE_BYTES }),
+    limits: () => SERVER_LIMITS,
     async append({ name, epoch, signal }, records, keep) {
       await append(
         client,
