@@ -16,7 +16,8 @@ import type { Literal } from "./_decode_scalars.ts";
 import type { Decoder, Infer, Issue, Schema } from "./_decode_types.ts";
 import { getOwn, isPlain, isRecord } from "./_objects.ts";
 
-const isAbsent = (input: unknown, run: Run) => input === undefined || (run.text && isBlank(input));
+export const isAbsent = (input: unknown, run: Run): boolean =>
+  input === undefined || (run.text && isBlank(input));
 
 /**
  * A value that may be left out, or left blank in a form.
@@ -175,6 +176,11 @@ function byTag<T>(tag: string, definitions: Definition<T>[]): Parse<T> {
     }
     for (const value of values) parsers.set(value, parse);
   });
+  return chooseByTag(tag, parsers);
+}
+
+/** Parses an object with the parser for the value of its field `tag`. */
+export function chooseByTag<T>(tag: string, parsers: ReadonlyMap<unknown, Parse<T>>): Parse<T> {
   const readTag = definitionOf(oneOfValues([...parsers.keys()] as Literal[])).parse;
   return (input, run) => {
     if (!isRecord(input)) return run.mismatch("an object", input);

@@ -17,7 +17,12 @@ import type { Decoder, Infer, InferShape, JsonSchema, Schema } from "./_decode_t
 import { getOwn, isPlain, isRecord, setOwn } from "./_objects.ts";
 
 /** Parses one member of a container, and puts its issues under `key`. */
-function member<T>(parse: Parse<T>, input: unknown, key: string | number, run: Run): T | Failed {
+export function member<T>(
+  parse: Parse<T>,
+  input: unknown,
+  key: string | number,
+  run: Run,
+): T | Failed {
   const start = run.issues.length;
   const value = parse(input, run);
   if (value === FAILED) run.place(start, key);

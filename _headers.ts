@@ -15,6 +15,12 @@ export function navigableUrl(url: string | URL): string {
   throw new TypeError(`Cannot send the browser to ${show(String(url))}: it would run as code`);
 }
 
+/** Adds to the query of `url`, before any fragment. */
+export function addQuery(url: string, query: string): string {
+  if (query === "") return url;
+  return url.replace(/^[^#]*/, (base) => `${base}${base.includes("?") ? "&" : "?"}${query}`);
+}
+
 /** Sets a header, but adds to the ones that hold lists: cookies, `Vary` and htmx's triggers. */
 export function addHeader(headers: Headers, name: string, value: string): void {
   const key = name.toLowerCase();
@@ -49,6 +55,13 @@ export function toHeaders(init: HeadersInit): Headers {
     if (/^hx-/i.test(name)) addHeader(headers, name, value);
     else headers.append(name, value);
   }
+  return headers;
+}
+
+/** The headers of `init`, and those of `defaults` that it lacks. */
+export function withDefaults(init: HeadersInit, defaults: readonly [string, string][]): Headers {
+  const headers = toHeaders(init);
+  for (const [name, value] of defaults) if (!headers.has(name)) headers.set(name, value);
   return headers;
 }
 

@@ -1,6 +1,6 @@
 /** Answers and markup for htmx pages: page or fragment, redirects, and event streams. */
 
-import { navigableUrl } from "./_headers.ts";
+import { addQuery, navigableUrl } from "./_headers.ts";
 import { FRAGMENT_VARY, request as readRequest } from "./_htmx_request.ts";
 import { formatSwap, type SwapStyle } from "./_htmx_swap.ts";
 import { attributes, type Html, html, type HtmlValue } from "./html.ts";
@@ -88,10 +88,8 @@ export interface ConnectOptions {
  */
 export function connect(url: string | URL, options: ConnectOptions = {}): Html {
   const { cursor, closeEvent = "done" } = options;
-  let [address] = navigableUrl(url).split("#");
-  if (cursor !== undefined) {
-    address += `${address.includes("?") ? "&" : "?"}lastEventId=${encodeURIComponent(cursor)}`;
-  }
+  const query = cursor === undefined ? "" : `lastEventId=${encodeURIComponent(cursor)}`;
+  const address = addQuery(navigableUrl(url).split("#")[0], query);
   return attributes({
     "hx-ext": "sse",
     "sse-connect": address,

@@ -1,5 +1,7 @@
 /** The value of an `HX-Trigger` header, in the one form that htmx 2 and 4 both read. */
 
+import { unicodeEscape } from "./_text.ts";
+
 /** An event's detail, or `undefined` for a bare name. */
 export type Triggers = Map<string, unknown>;
 
@@ -13,7 +15,7 @@ export const TRIGGER_HEADERS: ReadonlySet<string> = new Set([
 export function asciiJson(value: unknown): string {
   return JSON.stringify(value).replace(
     /[^ -~]/g,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    unicodeEscape,
   );
 }
 

@@ -1,12 +1,11 @@
 /** One page's WebSocket: it checks what comes in, holds it to the limits, and hands it to the views. */
 
 import type { FromBrowser, FromServer } from "./_browser_live.ts";
-import { show } from "./_check.ts";
 import type { Checkpoints } from "./_live_checkpoint.ts";
 import { Differ } from "./_live_diff.ts";
 import { toEvent } from "./_live_event.ts";
 import { type Line, Member } from "./_live_member.ts";
-import type { AnyView } from "./_live_view.ts";
+import { type AnyView, undeclared } from "./_live_view.ts";
 import type { Connections, LongLived } from "./_shutdown.ts";
 import { byteLength } from "./_text.ts";
 import * as d from "./decode.ts";
@@ -172,12 +171,8 @@ export class LiveSocket implements Line, LongLived {
     const member = this.#members.get(id);
     if (!(member instanceof Member)) return;
     const { view, session } = member;
-    if (!Object.hasOwn(view.events ?? {}, name)) {
-      return this.report(
-        new TypeError(`Cannot run the event ${show(name)}: it is not declared`),
-        view.name,
-      );
-    }
+    const refusal = undeclared(view, name);
+    if (refusal) return this.report(refusal, view.name);
     if (session.pending > 4 * this.#setup.limits.eventRate + 100) {
       return this.#close(TRY_LATER, "Too many events are waiting");
     }

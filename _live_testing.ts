@@ -1,9 +1,8 @@
 /** Runs a view without a browser or a server. */
 
-import { show } from "./_check.ts";
 import { type EventInput, toEvent } from "./_live_event.ts";
 import { Session } from "./_live_session.ts";
-import type { AnyView, View } from "./_live_view.ts";
+import { type AnyView, undeclared, type View } from "./_live_view.ts";
 import { deserialize, serialize } from "./_serial.ts";
 
 /** A view under test. Leaving a `using` block stops its timers and signals. */
@@ -67,9 +66,8 @@ export async function testView<Props, State, Context>(
     state: undefined as State,
     redirected: undefined as string | undefined,
     async send(name: string, event: EventInput = {}) {
-      if (!Object.hasOwn(view.events ?? {}, name)) {
-        throw new TypeError(`Cannot run the event ${show(name)}: it is not declared`);
-      }
+      const refusal = undeclared(view as AnyView, name);
+      if (refusal) throw refusal;
       await session.dispatch(toEvent(name, event));
       await tested.settled();
     },

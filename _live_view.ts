@@ -133,3 +133,9 @@ export class RedirectOutcome implements Redirect {
 export function redirect(url: string | URL): Redirect {
   return new RedirectOutcome(navigableUrl(url));
 }
+
+/** The error for an event that the view does not declare. */
+export function undeclared(view: AnyView, name: string): TypeError | undefined {
+  if (Object.hasOwn(view.events ?? {}, name)) return undefined;
+  return new TypeError(`Cannot run the event ${show(name)}: it is not declared`);
+}

@@ -67,10 +67,6 @@ export function reverse({ tables }: Change): Change {
   };
 }
 
-export function isSame(a: unknown, b: unknown): boolean {
-  return JSON.stringify(a) === JSON.stringify(b);
-}
-
 /** Whether a foreign key leads to the same rows, in the same way, before and after. */
 export function keepsReference({ tables }: Change, { from, to }: Pair<ColumnDefinition>): boolean {
   const [before, after] = [from?.references, to?.references];

@@ -1,9 +1,9 @@
 /** The pieces of SQL that both engines' migrations are made of. */
 
 import { fingerprint } from "./_fingerprint.ts";
-import { isSame, type TablePair } from "./_migrate_diff.ts";
+import type { TablePair } from "./_migrate_diff.ts";
 import type { ColumnDefinition, ColumnType, Engine, TableDefinition } from "./_schema_types.ts";
-import { byteLength } from "./_text.ts";
+import { byteLength, unicodeEscape } from "./_text.ts";
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -11,13 +11,10 @@ export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`
 export function literal(text: string, engine: Engine): string {
   const plain = `'${text.replaceAll("'", "''")}'`;
   if (!/\p{Cc}/u.test(text)) return plain;
-  const code = (char: string) => char.charCodeAt(0);
   if (engine === "sqlite") {
-    return `(${plain.replace(/\p{Cc}/gu, (char) => `' || char(${code(char)}) || '`)})`;
+    return `(${plain.replace(/\p{Cc}/gu, (char) => `' || char(${char.charCodeAt(0)}) || '`)})`;
   }
-  return `E${
-    plain.replace(/[\\\p{Cc}]/gu, (char) => `\\u${code(char).toString(16).padStart(4, "0")}`)
-  }`;
+  return `E${plain.replace(/[\\\p{Cc}]/gu, unicodeEscape)}`;
 }
 
 export function cutToBytes(text: string, bytes: number): string {
@@ -160,7 +157,7 @@ export function indexChanges(
   const stays = (name: string) =>
     after.has(name) &&
     before.get(name)?.columns.every((wanted) =>
-      columns.some((pair) => isSame([pair.from?.name, pair.to?.name], [wanted, wanted]))
+      columns.some((pair) => pair.from?.name === wanted && pair.to?.name === wanted)
     );
   return {
     drops: to

@@ -1,6 +1,5 @@
 /** An operation's bodies: the request's, by its declared media types, and the response's. */
 
-import { show } from "./_check.ts";
 import { isRecord, setOwn } from "./_objects.ts";
 import { applyMask, type Mask } from "./_openapi_mask.ts";
 import {
@@ -10,13 +9,13 @@ import {
   limitedChunks,
   parseHeader,
 } from "./_request_bytes.ts";
-import { InputError } from "./_request_error.ts";
 import {
   decodePart,
   isFormType,
   isJsonType,
   missingBody,
   readStructured,
+  wrongType,
 } from "./_request_input.ts";
 import { MIB } from "./_text.ts";
 import type { Schema } from "./decode.ts";
@@ -86,14 +85,7 @@ export async function readDeclaredBody(
   const bytes = await readBytes(request, limits.bytes ?? (decoder === null ? 32 * MIB : MIB));
   if (bytes.length === 0 && !(required && decoder && type.startsWith("text/"))) return none();
   if (decoder === null) return bytes;
-  if (!decoder) {
-    throw new InputError(
-      415,
-      `The Content-Type ${type ? `is ${show(type)}` : "is missing"}. Send ${
-        Object.keys(content).join(" or ")
-      }`,
-    );
-  }
+  if (!decoder) throw wrongType(type, Object.keys(content).join(" or "));
   const [charset = parameters.get("charset"), markLength = 0] = byteOrderMark(bytes) ?? [];
   return decodePart(
     "body",

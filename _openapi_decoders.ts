@@ -1,19 +1,13 @@
 /** The parts of JSON Schema that plain decoders lack. Each keeps what it is not told to change. */
 
-import { failAll, lazy, tryOut } from "./_decode_choices.ts";
-import { canonical } from "./_decode_containers.ts";
+import { chooseByTag, failAll, isAbsent, lazy, tryOut } from "./_decode_choices.ts";
+import { canonical, member } from "./_decode_containers.ts";
 import { decodeNow, define, definitionOf, FAILED, type Parse } from "./_decode_core.ts";
 import { readDate } from "./_decode_date.ts";
-import { isBlank, readList } from "./_decode_text.ts";
+import { readList } from "./_decode_text.ts";
 import { getOwn, isPlain, isRecord, setOwn } from "./_objects.ts";
 import { isUuid } from "./_text.ts";
-import {
-  type Decoder,
-  enum as oneOfValues,
-  type Issue,
-  type JsonSchema,
-  type Schema,
-} from "./decode.ts";
+import type { Decoder, Issue, JsonSchema, Schema } from "./decode.ts";
 
 /** Gives a decoder its name and its generated type, and makes it on first use. */
 export function named<T>(name: string, make: () => Schema): Decoder<T> {
@@ -39,7 +33,7 @@ export function withDefault(inner: Schema, fallback: unknown): Decoder<unknown> 
   return define({
     isOptional: () => true,
     parse(input, run) {
-      if (input !== undefined && !(run.text && isBlank(input))) return parse(input, run);
+      if (!isAbsent(input, run)) return parse(input, run);
       const decoded = decodeNow(inner, structuredClone(fallback), false);
       return decoded.ok ? decoded.value : structuredClone(fallback);
     },
@@ -163,15 +157,10 @@ export function oneOf(options: readonly Schema[]): Decoder<unknown> {
 
 /** The alternative that a `discriminator` names. */
 export function discriminated(property: string, cases: Record<string, Schema>): Decoder<unknown> {
-  const tags = Object.keys(cases);
-  const readTag = definitionOf(oneOfValues(tags)).parse;
-  return combine("anyOf", [...new Set(Object.values(cases))], () => (input, run) => {
-    if (!isRecord(input)) return run.mismatch("an object", input);
-    const tag = readTag(getOwn(input, property), run);
-    if (tag !== FAILED) return definitionOf(cases[tag]).parse(input, run);
-    run.place(run.issues.length - 1, property);
-    return FAILED;
-  });
+  const parsers = new Map(
+    Object.entries(cases).map(([tag, one]) => [tag, definitionOf(one).parse]),
+  );
+  return combine("anyOf", [...new Set(Object.values(cases))], () => chooseByTag(property, parsers));
 }
 
 /** A value that `excluded` refuses. */
@@ -210,12 +199,9 @@ export function prefixed(first: readonly Schema[], rest: Schema): Decoder<unknow
       if (!Array.isArray(items)) return run.mismatch("a list", input);
       const values = [];
       for (const [i, item] of items.entries()) {
-        const start = run.issues.length;
-        if (values.push((definitions[i] ?? other).parse(item, run)) && values[i] !== FAILED) {
-          continue;
-        }
-        run.place(start, i);
-        return FAILED;
+        const value = member((definitions[i] ?? other).parse, item, i, run);
+        if (value === FAILED) return FAILED;
+        values.push(value);
       }
       return values;
     },

@@ -9,6 +9,7 @@ import { descriptionOf } from "./_openapi_keywords.ts";
 import type { Place, Requirements, Scheme } from "./_openapi_runtime.ts";
 import type { Schemas } from "./_openapi_schemas.ts";
 import type { Property, Shape } from "./_openapi_shape.ts";
+import { METHODS, RESPONSE_KEY } from "./_openapi_terms.ts";
 import { parseHeader } from "./_request_bytes.ts";
 import { isFormType, isJsonType } from "./_request_input.ts";
 import { parsePattern } from "./_router_pattern.ts";
@@ -38,7 +39,6 @@ export interface OperationPlan {
   }[];
 }
 
-const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
 const STYLES: Record<Place, string[]> = {
   path: ["simple", "label", "matrix"],
   query: ["form", "spaceDelimited", "pipeDelimited", "deepObject"],
@@ -156,7 +156,7 @@ export function readOperations(
         : undefined,
       responses: declared(node.get("responses")).map(([key, given]) => {
         const [status, response] = [key.replace(/xx$/, "XX"), given.resolved()];
-        if (!/^([1-5](\d\d|XX)|default)$/.test(status)) {
+        if (!RESPONSE_KEY.test(status)) {
           given.fail("a response's key must be a status, a range such as 4XX, or default");
         }
         const headers = response.get("headers").entries().map(([name, header]) =>

@@ -1,6 +1,6 @@
 /** Reads an operation's parameters from a request, in the style that the document gives each. */
 
-import { decodeNow } from "./_decode_core.ts";
+import { decodeNow, Run } from "./_decode_core.ts";
 import { isBlank } from "./_decode_text.ts";
 import { getOwn, setOwn } from "./_objects.ts";
 import { invalid } from "./_request_error.ts";
@@ -116,15 +116,11 @@ function fromFields(
 }
 
 function decode({ decoder, required, holds }: Parameter, given: unknown): Result<unknown> {
-  const problem = (expected: string, received: string): Result<never> => ({
-    ok: false,
-    issues: [{
-      path: [],
-      message: `Expected ${expected}, but got ${received}`,
-      expected,
-      received,
-    }],
-  });
+  const problem = (expected: string, received: string): Result<never> => {
+    const run = new Run(true);
+    run.fail(expected, received);
+    return { ok: false, issues: run.issues };
+  };
   if (given === undefined && required) return problem("a value", "nothing");
   if (holds !== "json" || isBlank(given)) return decodeNow(decoder, given, true);
   try {

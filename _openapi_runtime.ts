@@ -107,7 +107,7 @@ export function createRouter<Context>(
       operation.path,
       { name, describe },
       async (request, { params, context }) => {
-        const handler = methodOf(handlers as object, name);
+        const handler = methodOf(handlers, name);
         if (typeof handler !== "function") {
           throw new HttpError(501, `The operation ${name} is not implemented`);
         }

@@ -47,6 +47,11 @@ export function isFormType(type: string): boolean {
   return type === "multipart/form-data" || type === "application/x-www-form-urlencoded";
 }
 
+export function wrongType(type: string, wanted: string): InputError {
+  const sent = type ? `is ${show(type)}` : "is missing";
+  return new InputError(415, `The Content-Type ${sent}. Send ${wanted}`);
+}
+
 export function missingBody(): InputError {
   return new InputError(400, "The request has no body, but one is required");
 }
@@ -68,10 +73,7 @@ export async function readStructured(
       : readUrlencoded(body, limits));
     return { value: nest(fields, "body", limits), fields };
   }
-  for await (const _ of chunks) {
-    const sent = type ? `is ${show(type)}` : "is missing";
-    throw new InputError(415, `The Content-Type ${sent}. Send application/json or a form`);
-  }
+  for await (const _ of chunks) throw wrongType(type, "application/json or a form");
   return { value: undefined };
 }
 

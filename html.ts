@@ -20,6 +20,7 @@ import { isThenable } from "./_awaitable.ts";
 import { show } from "./_check.ts";
 import { BLOCKED, BOOLEAN_ATTRIBUTES, classify } from "./_html_attributes.ts";
 import { type Slot, templateOf } from "./_html_template.ts";
+import { unicodeEscape } from "./_text.ts";
 
 /** What a template takes. `null`, `undefined` and `false` leave nothing. */
 export type HtmlValue =
@@ -163,7 +164,7 @@ export function scriptJson(value: unknown): Html {
   // Inside the programmer's own quotes, a text must not be able to start with an operator.
   const unsafe = /[<>&'`$]|(?<=^")(?:[^\w"\\]|i(?=n))/g;
   return raw(
-    json.replace(unsafe, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, "0")}`),
+    json.replace(unsafe, unicodeEscape),
   );
 }
 

@@ -17,7 +17,7 @@
  */
 
 import { show } from "./_check.ts";
-import { amend, navigableUrl } from "./_headers.ts";
+import { addQuery, amend, navigableUrl } from "./_headers.ts";
 import { asciiSelector, formatSwap, type SwapModifiers, type SwapStyle } from "./_htmx_swap.ts";
 import { addTrigger, asciiJson, formatTriggers, type Triggers } from "./_htmx_trigger.ts";
 
@@ -151,10 +151,7 @@ export function location(
   const query = new URLSearchParams(
     Object.entries(values).flatMap(([name, value]) => [value].flat().map((v) => [name, `${v}`])),
   );
-  const url = navigableUrl(path).replace(
-    /^[^#]*/,
-    (base) => query.size > 0 ? `${base}${base.includes("?") ? "&" : "?"}${query}` : base,
-  );
+  const url = addQuery(navigableUrl(path), `${query}`);
   const value = asciiJson({
     path: url,
     ...rest,

@@ -7,6 +7,7 @@
 
 import { show } from "./_check.ts";
 import { definitionOf, Definitions, keywords, Run } from "./_decode_core.ts";
+import { METHODS, RESPONSE_KEY } from "./_openapi_terms.ts";
 import { type Route, tables } from "./_router_table.ts";
 import { ANY_METHOD } from "./_router_tree.ts";
 import type { JsonSchema, Schema } from "./decode.ts";
@@ -39,7 +40,6 @@ export interface Document {
 }
 
 const USUAL_METHODS = ["get", "post", "put", "patch", "delete"];
-const METHODS = [...USUAL_METHODS, "head", "options", "trace"];
 
 /**
  * Builds a document from the routes' names, descriptions, decoders and declared responses, those of
@@ -207,7 +207,7 @@ function describeResponse(
   declared: DeclaredResponse,
   definitions: Definitions,
 ): JsonSchema {
-  if (!/^([1-5](\d\d|XX)|default)$/.test(status)) {
+  if (!RESPONSE_KEY.test(status)) {
     throw new TypeError(
       `Cannot describe the response ${
         show(status)

@@ -15,7 +15,7 @@
  */
 
 import { messageOf } from "./_check.ts";
-import { amend, headerPairs, headerUrl, toHeaders } from "./_headers.ts";
+import { amend, headerPairs, headerUrl, withDefaults } from "./_headers.ts";
 import { mediaTypeOf } from "./_media_types.ts";
 import { error } from "./_response_error.ts";
 import { Html, html as template, type HtmlValue } from "./html.ts";
@@ -32,8 +32,7 @@ function toInit(init: Init | undefined, defaults: [string, string][] = []): Resp
   if (!init?.headers) {
     return { status: init?.status, statusText: init?.statusText, headers: defaults };
   }
-  const headers = toHeaders(init.headers);
-  for (const [name, value] of defaults) if (!headers.has(name)) headers.set(name, value);
+  const headers = withDefaults(init.headers, defaults);
   return { status: init.status, statusText: init.statusText, headers };
 }
 

@@ -18,7 +18,7 @@
  */
 
 import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
-import { toHeaders } from "./_headers.ts";
+import { withDefaults } from "./_headers.ts";
 import { Connections } from "./_shutdown.ts";
 import { type Feed, feeds } from "./_signal_feed.ts";
 import { Connection } from "./_sse_connection.ts";
@@ -97,7 +97,7 @@ export function sse<T>(
     );
   }
   const settings = readSettings(request, options);
-  const headers = options.headers ? withDefaults(toHeaders(options.headers)) : HEADERS;
+  const headers = options.headers ? withDefaults(options.headers, HEADERS) : HEADERS;
   const connection = new Connection({
     heartbeat: wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY }),
     maxBuffer: wholeNumber(ACTION, "maxBuffer", maxBuffer, { min: 1 }),
@@ -137,9 +137,4 @@ function readCursor(request: Request): string | undefined {
   if (header) return header;
   const query = /\?([^#]*)/.exec(request.url)?.[1];
   return query && new URLSearchParams(query).get("lastEventId") || undefined;
-}
-
-function withDefaults(headers: Headers): Headers {
-  for (const [name, value] of HEADERS) if (!headers.has(name)) headers.set(name, value);
-  return headers;
 }

@@ -1,4 +1,6 @@
 import { assertEquals } from "@std/assert";
+import { readParameters } from "../_openapi_parameters.ts";
+import { runtime } from "../openapi.ts";
 import { FORM, formData, JSON_TYPE, latin1 } from "./support/bodies.ts";
 import { generated, generatedFor } from "./support/generated.ts";
 
@@ -377,4 +379,10 @@ Deno.test("a writeOnly property is dropped only from its own alternative", async
     kind: "b",
     token: 2,
   }]]);
+});
+
+Deno.test("a parameter that is repeated keeps its commas", () => {
+  const request = new Request("http://a.test/?q=a,b&q=c");
+  const parameters = { q: { decoder: runtime.anything } };
+  assertEquals(readParameters("query", parameters, request, {}, {}), { q: ["a,b", "c"] });
 });
