@@ -15,18 +15,18 @@
  * @module
  */
 
-import { type CacheSlot, type CacheStore, memoryStore } from "./_cache_store.ts";
-import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
-import { reporter, withDeadline } from "./_deadline.ts";
-import { deserialize, serialize } from "./_serial.ts";
-import { byteLength } from "./_text.ts";
+import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { reporter, withDeadline } from "./internal/base/deadline.ts";
+import { byteLength } from "./internal/base/text.ts";
+import { deserialize, serialize } from "./internal/broker/serial.ts";
+import { type CacheSlot, type CacheStore, memoryStore } from "./internal/cache/store.ts";
 
 export {
   type CacheSlot,
   type CacheStore,
   memoryStore,
   type MemoryStoreOptions,
-} from "./_cache_store.ts";
+} from "./internal/cache/store.ts";
 
 /** Options for a {@linkcode Cache}. */
 export interface CacheOptions {

@@ -7,27 +7,27 @@
  * @module
  */
 
-import { listenForEvents } from "./_browser_events.ts";
-import { createMorph } from "./_browser_morph.ts";
+import { type Issue, run } from "./decode.ts";
+import { fingerprint } from "./internal/base/fingerprint.ts";
+import { deserialize } from "./internal/broker/serial.ts";
+import type { Browser, DomElement } from "./internal/browser/dom.ts";
+import { listenForEvents } from "./internal/browser/events.ts";
+import { morpher } from "./internal/browser/idiomorph.ts";
+import { createMorph } from "./internal/browser/morph.ts";
 import {
   InvalidStateError,
   MismatchError,
   MissingFingerprintError,
   MissingRootError,
   MissingStateError,
-} from "./_claim_errors.ts";
-import { DEFAULTS, type Spec } from "./_claim_page.ts";
-import type { Browser, DomElement } from "./_dom.ts";
-import { fingerprint } from "./_fingerprint.ts";
-import { morpher } from "./_idiomorph.ts";
-import { type EventInput, toEvent } from "./_live_event.ts";
-import { describeIssue } from "./_request_error.ts";
-import { deserialize } from "./_serial.ts";
-import { type Issue, run } from "./decode.ts";
+} from "./internal/claim/errors.ts";
+import { DEFAULTS, type Spec } from "./internal/claim/page.ts";
+import { describeIssue } from "./internal/http/input_error.ts";
+import { type EventInput, toEvent } from "./internal/live/event.ts";
 
-export * from "./_claim_errors.ts";
-export { type PageOptions, renderPage, type Spec } from "./_claim_page.ts";
-export type { EventData, EventInput, LiveEvent } from "./_live_event.ts";
+export * from "./internal/claim/errors.ts";
+export { type PageOptions, renderPage, type Spec } from "./internal/claim/page.ts";
+export type { EventData, EventInput, LiveEvent } from "./internal/live/event.ts";
 
 /** A page that has been claimed. */
 export interface Claimed<Model> {

@@ -4,7 +4,7 @@
  * @module
  */
 
-import { messageOf } from "./_check.ts";
+import { messageOf } from "./internal/base/check.ts";
 
 const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
 
@@ -24,8 +24,14 @@ const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
 
 // Loaded on demand, so that migrating does not wait for the YAML parser.
 const COMMANDS = new Map([
-  ["migrate", async (args: string[]) => (await import("./_cli_migrate.ts")).migrateCommand(args)],
-  ["openapi", async (args: string[]) => (await import("./_cli_openapi.ts")).openapiCommand(args)],
+  [
+    "migrate",
+    async (args: string[]) => (await import("./internal/cli/migrate.ts")).migrateCommand(args),
+  ],
+  [
+    "openapi",
+    async (args: string[]) => (await import("./internal/cli/openapi.ts")).openapiCommand(args),
+  ],
 ]);
 
 async function main([name, ...args]: string[]): Promise<void> {

@@ -20,10 +20,16 @@
  * @module
  */
 
-import { decodeNow, toJsonSchema } from "./_decode_core.ts";
-import type { JsonSchema, Result, Schema } from "./_decode_types.ts";
+import { decodeNow, toJsonSchema } from "./internal/decode/core.ts";
+import type { JsonSchema, Result, Schema } from "./internal/decode/types.ts";
 
-export { lazy, nullable, optional, union, withDefault as default } from "./_decode_choices.ts";
+export {
+  lazy,
+  nullable,
+  optional,
+  union,
+  withDefault as default,
+} from "./internal/decode/choices.ts";
 export {
   array,
   type ArrayOptions,
@@ -32,7 +38,7 @@ export {
   type ObjectOptions,
   record,
   tuple,
-} from "./_decode_containers.ts";
+} from "./internal/decode/containers.ts";
 export {
   boolean,
   date,
@@ -49,8 +55,8 @@ export {
   string,
   type StringOptions,
   unknown,
-} from "./_decode_scalars.ts";
-export type * from "./_decode_types.ts";
+} from "./internal/decode/scalars.ts";
+export type * from "./internal/decode/types.ts";
 
 /**
  * Decodes a value, strictly by type.

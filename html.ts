@@ -16,11 +16,11 @@
  * @module
  */
 
-import { isThenable } from "./_awaitable.ts";
-import { show } from "./_check.ts";
-import { BLOCKED, BOOLEAN_ATTRIBUTES, classify } from "./_html_attributes.ts";
-import { type Slot, templateOf } from "./_html_template.ts";
-import { unicodeEscape } from "./_text.ts";
+import { isThenable } from "./internal/base/awaitable.ts";
+import { show } from "./internal/base/check.ts";
+import { unicodeEscape } from "./internal/base/text.ts";
+import { BLOCKED, BOOLEAN_ATTRIBUTES, classify } from "./internal/html/attributes.ts";
+import { type Slot, templateOf } from "./internal/html/template.ts";
 
 /** What a template takes. `null`, `undefined` and `false` leave nothing. */
 export type HtmlValue =

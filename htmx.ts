@@ -16,10 +16,15 @@
  * @module
  */
 
-import { show } from "./_check.ts";
-import { addQuery, amend, navigableUrl } from "./_headers.ts";
-import { asciiSelector, formatSwap, type SwapModifiers, type SwapStyle } from "./_htmx_swap.ts";
-import { addTrigger, asciiJson, formatTriggers, type Triggers } from "./_htmx_trigger.ts";
+import { show } from "./internal/base/check.ts";
+import {
+  asciiSelector,
+  formatSwap,
+  type SwapModifiers,
+  type SwapStyle,
+} from "./internal/htmx/swap.ts";
+import { addQuery, amend, navigableUrl } from "./internal/http/headers.ts";
+import { addTrigger, asciiJson, formatTriggers, type Triggers } from "./internal/http/triggers.ts";
 
 export {
   connect,
@@ -28,9 +33,9 @@ export {
   page,
   type PageOptions,
   partial,
-} from "./_htmx_page.ts";
-export { type HtmxRequest, request } from "./_htmx_request.ts";
-export type { SwapModifiers, SwapStyle } from "./_htmx_swap.ts";
+} from "./internal/htmx/page.ts";
+export { type HtmxRequest, request } from "./internal/htmx/request.ts";
+export type { SwapModifiers, SwapStyle } from "./internal/htmx/swap.ts";
 
 /** A header's name and value. */
 export type Header = [name: string, value: string];

@@ -16,9 +16,10 @@
  * @module
  */
 
-import { PAGE_BYTES } from "./_broker.ts";
-import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
-import { type Held, hold, ifAlive, incremented } from "./_cache_store.ts";
+import type { CacheSlot, CacheStore } from "./cache.ts";
+import { PAGE_BYTES } from "./internal/broker/contract.ts";
+import { sharedWatch, untilAborted } from "./internal/broker/wakers.ts";
+import { type Held, hold, ifAlive, incremented } from "./internal/cache/store.ts";
 import {
   commit,
   type Kv,
@@ -28,11 +29,10 @@ import {
   toBytes,
   toText,
   update,
-} from "./_kv_client.ts";
-import type { CacheSlot, CacheStore } from "./cache.ts";
+} from "./internal/kv/client.ts";
 import type { Broker } from "./signal.ts";
 
-export type { Kv, KvAtomic, KvEntry, KvKey } from "./_kv_client.ts";
+export type { Kv, KvAtomic, KvEntry, KvKey } from "./internal/kv/client.ts";
 
 /** What is stored at a log's own key. Its records are at that key and their sequence number. */
 interface LogState {

@@ -25,23 +25,23 @@
  * @module
  */
 
-import type { Awaitable } from "./_awaitable.ts";
-import { MAX_DELAY, messageOf, show, wholeNumber } from "./_check.ts";
-import { reporter } from "./_deadline.ts";
-import { Checkpoints } from "./_live_checkpoint.ts";
-import { SCRIPT_VERSION, scriptResponse } from "./_live_script.ts";
-import { mountView, renderView } from "./_live_session.ts";
-import { type LiveLimits, LiveSocket, type Setup } from "./_live_socket.ts";
-import { Sealer } from "./_live_token.ts";
-import type { AnyView, View } from "./_live_view.ts";
-import { isForeign, type Origins, originTest } from "./_origin.ts";
-import { Connections } from "./_shutdown.ts";
 import { attributes, type Html, html, raw } from "./html.ts";
+import type { Awaitable } from "./internal/base/awaitable.ts";
+import { MAX_DELAY, messageOf, show, wholeNumber } from "./internal/base/check.ts";
+import { reporter } from "./internal/base/deadline.ts";
+import { isForeign, type Origins, originTest } from "./internal/http/origin.ts";
+import { Connections } from "./internal/http/shutdown.ts";
+import { Checkpoints } from "./internal/live/checkpoint.ts";
+import { SCRIPT_VERSION, scriptResponse } from "./internal/live/script.ts";
+import { mountView, renderView } from "./internal/live/session.ts";
+import { type LiveLimits, LiveSocket, type Setup } from "./internal/live/socket.ts";
+import { Sealer } from "./internal/live/token.ts";
+import type { AnyView, View } from "./internal/live/view.ts";
 import { HttpError, Router } from "./router.ts";
 
-export type { EventData, EventInput, LiveEvent } from "./_live_event.ts";
-export type { LiveLimits } from "./_live_socket.ts";
-export { type TestedView, testView } from "./_live_testing.ts";
+export type { EventData, EventInput, LiveEvent } from "./internal/live/event.ts";
+export type { LiveLimits } from "./internal/live/socket.ts";
+export { type TestedView, testView } from "./internal/live/testing.ts";
 export {
   defineView,
   type EventTools,
@@ -51,7 +51,7 @@ export {
   redirect,
   type Surroundings,
   type View,
-} from "./_live_view.ts";
+} from "./internal/live/view.ts";
 
 /** Options for {@linkcode Live}. */
 export interface LiveOptions<Context> {

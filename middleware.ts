@@ -12,14 +12,14 @@
  * @module
  */
 
-import { andThen, attempt } from "./_awaitable.ts";
-import { wholeNumber } from "./_check.ts";
-import { isForeign, type Origins, originTest } from "./_origin.ts";
-import { HttpError } from "./_status.ts";
+import { andThen, attempt } from "./internal/base/awaitable.ts";
+import { wholeNumber } from "./internal/base/check.ts";
+import { isForeign, type Origins, originTest } from "./internal/http/origin.ts";
+import { HttpError } from "./internal/http/status.ts";
 import { withHeaders } from "./response.ts";
 import type { Middleware } from "./router.ts";
 
-export type { Origins } from "./_origin.ts";
+export type { Origins } from "./internal/http/origin.ts";
 
 /** Options for {@linkcode csrf}. */
 export interface CsrfOptions {

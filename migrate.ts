@@ -25,12 +25,12 @@
  */
 
 import { fileURLToPath } from "node:url";
-import { show } from "./_check.ts";
-import type { Database, Query } from "./_database.ts";
-import { diff, reverse } from "./_migrate_diff.ts";
-import { fileName, readMigrations, writeMigration } from "./_migrate_folder.ts";
-import { postgresStatements } from "./_migrate_postgres_sql.ts";
-import { risksOf } from "./_migrate_risks.ts";
+import { show } from "./internal/base/check.ts";
+import type { Database, Query } from "./internal/migrate/database.ts";
+import { diff, reverse } from "./internal/migrate/diff.ts";
+import { fileName, readMigrations, writeMigration } from "./internal/migrate/folder.ts";
+import { postgresStatements } from "./internal/migrate/postgres_sql.ts";
+import { risksOf } from "./internal/migrate/risks.ts";
 import {
   checkStatus,
   destructive,
@@ -39,13 +39,13 @@ import {
   readStatus,
   record,
   runScript,
-} from "./_migrate_run.ts";
-import { sqliteStatements } from "./_migrate_sqlite_sql.ts";
-import { checkTables } from "./_schema_check.ts";
+} from "./internal/migrate/run.ts";
+import { sqliteStatements } from "./internal/migrate/sqlite_sql.ts";
+import { checkTables } from "./internal/schema/check.ts";
 import type { TableDefinition } from "./schema.ts";
 
-export type { Database, Query } from "./_database.ts";
-export type { MigrationStatus } from "./_migrate_run.ts";
+export type { Database, Query } from "./internal/migrate/database.ts";
+export type { MigrationStatus } from "./internal/migrate/run.ts";
 
 /** What `db.ts` exports by default. */
 export interface Config {

@@ -5,17 +5,17 @@
  * @module
  */
 
-import { show } from "./_check.ts";
-import { definitionOf, Definitions, keywords, Run } from "./_decode_core.ts";
-import { METHODS, RESPONSE_KEY } from "./_openapi_terms.ts";
-import { type Route, tables } from "./_router_table.ts";
-import { ANY_METHOD } from "./_router_tree.ts";
 import type { JsonSchema, Schema } from "./decode.ts";
+import { show } from "./internal/base/check.ts";
+import { definitionOf, Definitions, keywords, Run } from "./internal/decode/core.ts";
+import { METHODS, RESPONSE_KEY } from "./internal/openapi/document_keys.ts";
+import { type Route, tables } from "./internal/router/table.ts";
+import { ANY_METHOD } from "./internal/router/tree.ts";
 import { statusReason } from "./response.ts";
 import type { DeclaredResponse, RouteInfo } from "./router.ts";
 
 /** What generated servers call. */
-export * as runtime from "./_openapi_runtime.ts";
+export * as runtime from "./internal/openapi/runtime/mod.ts";
 
 /** The `info` of a document. It may have OpenAPI's other fields too. */
 export interface Info {

@@ -4,11 +4,11 @@
  * @module
  */
 
-import type { PostgresClient, PostgresQueries } from "./_postgres_client.ts";
+import type { PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
 import type { Database, Query } from "./migrate.ts";
 
-export { postgresBroker } from "./_postgres_broker.ts";
-export type { PostgresClient, PostgresQueries } from "./_postgres_client.ts";
+export { postgresBroker } from "./internal/postgres/broker.ts";
+export type { PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
 
 /** A time without a zone means UTC, as it does on SQLite. */
 const PREPARE =

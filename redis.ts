@@ -14,14 +14,14 @@
  * @module
  */
 
-import { PAGE_BYTES, SERVER_LIMITS } from "./_broker.ts";
-import { sharedWatch, untilAborted } from "./_broker_wakers.ts";
-import { adopt, command, type RedisClient, script } from "./_redis_client.ts";
-import { MIB } from "./_text.ts";
 import type { CacheStore } from "./cache.ts";
+import { MIB } from "./internal/base/text.ts";
+import { PAGE_BYTES, SERVER_LIMITS } from "./internal/broker/contract.ts";
+import { sharedWatch, untilAborted } from "./internal/broker/wakers.ts";
+import { adopt, command, type RedisClient, script } from "./internal/redis/client.ts";
 import type { Broker } from "./signal.ts";
 
-export type { RedisClient } from "./_redis_client.ts";
+export type { RedisClient } from "./internal/redis/client.ts";
 
 const CHANNEL = "aldis:wake";
 const ENTRY_SIZE = 4096;

@@ -19,12 +19,12 @@
  * @module
  */
 
-import type { Limits } from "./_request_bytes.ts";
-import { checkLimits, decodeBody, decodeQuery } from "./_request_input.ts";
 import type { Schema } from "./decode.ts";
+import type { Limits } from "./internal/request/bytes.ts";
+import { checkLimits, decodeBody, decodeQuery } from "./internal/request/input.ts";
 
-export type { Limits } from "./_request_bytes.ts";
-export { InputError } from "./_request_error.ts";
+export type { Limits } from "./internal/request/bytes.ts";
+export { InputError } from "./internal/http/input_error.ts";
 
 /**
  * Reads and decodes a JSON, urlencoded or multipart body, enforcing the limits while it reads.

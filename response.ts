@@ -14,14 +14,14 @@
  * @module
  */
 
-import { messageOf } from "./_check.ts";
-import { amend, headerPairs, headerUrl, withDefaults } from "./_headers.ts";
-import { mediaTypeOf } from "./_media_types.ts";
-import { error } from "./_response_error.ts";
 import { Html, html as template, type HtmlValue } from "./html.ts";
+import { messageOf } from "./internal/base/check.ts";
+import { amend, headerPairs, headerUrl, withDefaults } from "./internal/http/headers.ts";
+import { error } from "./internal/response/error.ts";
+import { mediaTypeOf } from "./internal/response/media_types.ts";
 
-export { error, type ErrorInit, type ErrorPages, errorPages } from "./_response_error.ts";
-export { statusReason } from "./_status.ts";
+export { error, type ErrorInit, type ErrorPages, errorPages } from "./internal/response/error.ts";
+export { statusReason } from "./internal/http/status.ts";
 
 /** A status, or the platform's `ResponseInit`. */
 export type Init = number | ResponseInit;

@@ -20,14 +20,14 @@
  * @module
  */
 
-import { andThen } from "./_awaitable.ts";
-import { show } from "./_check.ts";
-import { applyLayers, type Args, type Run, toLayers } from "./_router_compose.ts";
-import { withInput } from "./_router_input.ts";
-import { hasBadHost } from "./_router_path.ts";
-import { parsePattern } from "./_router_pattern.ts";
-import { labelOf, NOT_FOUND, Table, tables } from "./_router_table.ts";
-import { ANY_METHOD } from "./_router_tree.ts";
+import { andThen } from "./internal/base/awaitable.ts";
+import { show } from "./internal/base/check.ts";
+import { applyLayers, type Args, type Run, toLayers } from "./internal/router/compose.ts";
+import { withInput } from "./internal/router/input.ts";
+import { hasBadHost } from "./internal/router/path.ts";
+import { parsePattern } from "./internal/router/pattern.ts";
+import { labelOf, NOT_FOUND, Table, tables } from "./internal/router/table.ts";
+import { ANY_METHOD } from "./internal/router/tree.ts";
 import type {
   Awaitable,
   DecodedHandler,
@@ -41,12 +41,12 @@ import type {
   RouteInfo,
   RouteOptions,
   UrlArgs,
-} from "./_router_types.ts";
-import { buildUrl, redirectTo } from "./_router_url.ts";
+} from "./internal/router/types.ts";
+import { buildUrl, redirectTo } from "./internal/router/url.ts";
 import { error as errorResponse } from "./response.ts";
 
-export type * from "./_router_types.ts";
-export { HttpError, type HttpErrorOptions } from "./_status.ts";
+export type * from "./internal/router/types.ts";
+export { HttpError, type HttpErrorOptions } from "./internal/http/status.ts";
 
 /** Adds a route, with or without options. `Lead` is what comes before the path. */
 export interface AddRoute<

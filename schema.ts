@@ -15,14 +15,14 @@
  * @module
  */
 
-import { show } from "./_check.ts";
-import { toTable } from "./_schema_check.ts";
-import type { Column } from "./_schema_columns.ts";
-import type { Engine, TableDefinition } from "./_schema_types.ts";
-import { decodeValue, encodeValue } from "./_schema_values.ts";
+import { show } from "./internal/base/check.ts";
+import { toTable } from "./internal/schema/check.ts";
+import type { Column } from "./internal/schema/columns.ts";
+import type { Engine, TableDefinition } from "./internal/schema/types.ts";
+import { decodeValue, encodeValue } from "./internal/schema/values.ts";
 
-export * from "./_schema_columns.ts";
-export type * from "./_schema_types.ts";
+export * from "./internal/schema/columns.ts";
+export type * from "./internal/schema/types.ts";
 
 /** Anything with a column's types. */
 export type Typed = Pick<Column, "~types" | "draft">;

@@ -16,8 +16,8 @@
  * @module
  */
 
-import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
-import { Connections } from "./_shutdown.ts";
+import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { Connections } from "./internal/http/shutdown.ts";
 import type { Mountable, Router } from "./router.ts";
 
 /** Options for {@linkcode serve}. */

@@ -22,17 +22,17 @@
  * @module
  */
 
-import type { Broker } from "./_broker.ts";
-import { Mirror } from "./_broker_mirror.ts";
-import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
-import { reporter } from "./_deadline.ts";
-import { Feed, feeds } from "./_signal_feed.ts";
-import { Log, newStamp } from "./_signal_log.ts";
-import { Subscriber } from "./_signal_subscription.ts";
-import type { Message } from "./_signal_types.ts";
+import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { reporter } from "./internal/base/deadline.ts";
+import type { Broker } from "./internal/broker/contract.ts";
+import { Mirror } from "./internal/broker/mirror.ts";
+import { Feed, feeds } from "./internal/signal/feed.ts";
+import { Log, newStamp } from "./internal/signal/log.ts";
+import { Subscriber } from "./internal/signal/subscription.ts";
+import type { Message } from "./internal/signal/types.ts";
 
-export type { Broker, LogCall, LogPage } from "./_broker.ts";
-export { GapError, type GapReason, LagError, type Message } from "./_signal_types.ts";
+export type { Broker, LogCall, LogPage } from "./internal/broker/contract.ts";
+export { GapError, type GapReason, LagError, type Message } from "./internal/signal/types.ts";
 
 /** Options for a {@linkcode Signal}. */
 export interface SignalOptions {

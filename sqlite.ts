@@ -6,8 +6,8 @@
 
 import { DatabaseSync } from "node:sqlite";
 import { fileURLToPath } from "node:url";
-import { messageOf } from "./_check.ts";
-import { splitScript } from "./_migrate_script.ts";
+import { messageOf } from "./internal/base/check.ts";
+import { splitScript } from "./internal/migrate/script.ts";
 import type { Database, Query } from "./migrate.ts";
 
 /** How long a statement waits for another connection's lock. */

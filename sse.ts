@@ -17,15 +17,15 @@
  * @module
  */
 
-import { MAX_DELAY, show, wholeNumber } from "./_check.ts";
-import { withDefaults } from "./_headers.ts";
-import { Connections } from "./_shutdown.ts";
-import { type Feed, feeds } from "./_signal_feed.ts";
-import { Connection } from "./_sse_connection.ts";
-import { checkEventName } from "./_sse_format.ts";
-import { IterableProducer } from "./_sse_iterable.ts";
-import type { Settings } from "./_sse_settings.ts";
-import { SignalProducer } from "./_sse_signal.ts";
+import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { withDefaults } from "./internal/http/headers.ts";
+import { Connections } from "./internal/http/shutdown.ts";
+import { type Feed, feeds } from "./internal/signal/feed.ts";
+import { Connection } from "./internal/sse/connection.ts";
+import { checkEventName } from "./internal/sse/format.ts";
+import { IterableProducer } from "./internal/sse/iterable.ts";
+import type { Settings } from "./internal/sse/opening.ts";
+import { SignalProducer } from "./internal/sse/signal.ts";
 import type { Message } from "./signal.ts";
 
 /** Options for {@linkcode sse}. */

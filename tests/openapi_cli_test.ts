@@ -36,7 +36,9 @@ Deno.test("the output is the same however the document was saved", async () => {
   await using project = await createProject({ "a.yaml": SHOP });
   await project.generate("a.yaml");
   const windows = `\ufeff${SHOP.replaceAll("\n", "\r\n")}`;
-  const json = JSON.stringify((await import("../_openapi_yaml.ts")).parseYaml(SHOP));
+  const json = JSON.stringify(
+    (await import("../internal/openapi/generator/yaml.ts")).parseYaml(SHOP),
+  );
   for (
     const [name, content] of [["b.yml", windows], ["c.yaml", utf16(windows, true)], [
       "d.json",

@@ -1,5 +1,5 @@
 import { assertEquals } from "@std/assert";
-import { readParameters } from "../_openapi_parameters.ts";
+import { readParameters } from "../internal/openapi/runtime/parameters.ts";
 import { runtime } from "../openapi.ts";
 import { FORM, formData, JSON_TYPE, latin1 } from "./support/bodies.ts";
 import { generated, generatedFor } from "./support/generated.ts";

@@ -1,6 +1,6 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { deserialize, serialize } from "../_serial.ts";
 import { html, raw } from "../html.ts";
+import { deserialize, serialize } from "../internal/broker/serial.ts";
 import { check, fc } from "./support/property.ts";
 
 Deno.test("any value of the supported kinds comes back as it went in", async () => {

@@ -1,6 +1,6 @@
 /** A live page without a browser: the wire protocol, spoken directly. */
 
-import { applyPatch, toMarkup } from "../../_browser_patch.ts";
+import { applyPatch, toMarkup } from "../../internal/browser/patch.ts";
 import { eventually } from "./wait.ts";
 
 export const SECRET = "a secret of thirty-two characters or more";

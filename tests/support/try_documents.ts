@@ -4,7 +4,7 @@
  */
 
 import { resolve } from "node:path";
-import { Library } from "../../_openapi_document.ts";
+import { Library } from "../../internal/openapi/generator/document.ts";
 import { createProject } from "./generated.ts";
 
 if (Deno.args.length !== 1) throw new Error("Cannot try documents: name their folder");

@@ -1,0 +1,33 @@
+/** Calls to a store, whose clients would rather wait than fail while it is down. */
+
+import { messageOf } from "./check.ts";
+
+/** Gives `call` `timeout` milliseconds. `action` completes "Cannot …" in an error. */
+export function withDeadline<T>(
+  action: string,
+  timeout: number,
+  call: (signal: AbortSignal) => T | Promise<T>,
+): Promise<T> {
+  const abort = new AbortController();
+  return new Promise((resolve, reject) => {
+    const fail = (cause: unknown) => {
+      clearTimeout(timer);
+      reject(new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause }));
+    };
+    const timer = setTimeout(() => {
+      fail(new DOMException(`the store did not answer within ${timeout} ms`, "TimeoutError"));
+      abort.abort();
+    }, timeout);
+    (async () => {
+      resolve(await call(abort.signal));
+      clearTimeout(timer);
+    })().catch(fail);
+  });
+}
+
+/** Hands an error to the application, whose handler may itself fail. */
+export function reporter(
+  onError: (error: Error) => unknown = (error) => console.error(error),
+): (error: unknown) => void {
+  return (error) => void (async () => await onError(error as Error))().catch(console.error);
+}

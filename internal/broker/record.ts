@@ -1,0 +1,27 @@
+/** The stored form of a message: `[version, stamp, topics, value]`, on one line. */
+
+import type { Topic } from "../signal/log.ts";
+import { deserialize, serialize } from "./serial.ts";
+
+const VERSION = 1;
+
+export interface StoredMessage {
+  readonly stamp: number;
+  readonly topics: readonly Topic[];
+  readonly value: unknown;
+}
+
+export function writeRecord({ stamp, topics, value }: StoredMessage, action: string): string {
+  return `[${VERSION},${stamp},${JSON.stringify(topics)},${serialize(value, action)}]`;
+}
+
+/** Gives `undefined` for a record that is damaged, or that a later version wrote. */
+export function readRecord(text: string): StoredMessage | undefined {
+  try {
+    const [version, stamp, topics, value] = deserialize(text) as [number, number, Topic[], unknown];
+    if (version !== VERSION || !Number.isSafeInteger(stamp)) return undefined;
+    return { stamp, topics: topics.map((topic) => topic ?? undefined), value };
+  } catch {
+    return undefined;
+  }
+}

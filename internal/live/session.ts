@@ -1,0 +1,281 @@
+/** One running view: its state, the queue that changes it, and the signals and timers that feed it. */
+
+import { Html } from "../../html.ts";
+import { GapError, LagError, Source } from "../../signal.ts";
+import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
+import { feeds as signalFeeds } from "../signal/feed.ts";
+import type { LiveEvent } from "./event.ts";
+import { type AnyView, type On, type Outcome, RedirectOutcome, type Surroundings } from "./view.ts";
+
+/** All that a view needs to go on elsewhere. Without `cursors` there is no state, and it mounts. */
+export interface Checkpoint {
+  props: unknown;
+  state?: unknown;
+  /** For each followed source, the id of the last message that is in the state. */
+  cursors?: (string | undefined)[];
+}
+
+export interface Host {
+  /** The state may have changed. */
+  onRender(markup: Html): void;
+  onRedirect(url: string): void;
+  onError(error: unknown): void;
+}
+
+type Update = (state: unknown, value?: unknown) => Outcome<unknown>;
+
+interface Plan {
+  sources: { source: AsyncIterable<unknown>; update: Update; onGap: Update | undefined }[];
+  timers: { interval: number; update: Update }[];
+}
+
+const MAX_TIMERS = 1000;
+
+function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Plan {
+  const plan: Plan = { sources: [], timers: [] };
+  const on: On<unknown> = (source, update, { onGap } = {}) =>
+    void plan.sources.push({ source, update: update as Update, onGap });
+  on.every = (interval, update) => {
+    wholeNumber("start a timer", "the interval", interval, { min: 1, max: MAX_DELAY });
+    plan.timers.push({ interval, update });
+  };
+  view.follow?.(on, surroundings);
+  return plan;
+}
+
+/** The cursors are taken first, so that nothing sent during `mount` is missed. */
+export async function mountView(
+  view: AnyView,
+  props: unknown,
+  context: unknown,
+  plan: Plan = planOf(view, { props, context }),
+): Promise<Required<Checkpoint>> {
+  const cursors = await Promise.all(
+    plan.sources.map(({ source }) => source instanceof Source ? source.cursor() : undefined),
+  );
+  return { props, cursors, state: await view.mount(props, context) };
+}
+
+export function renderView(
+  view: AnyView,
+  state: unknown,
+  surroundings: Surroundings<unknown, unknown>,
+): Html {
+  const markup = view.render(state, surroundings);
+  if (markup instanceof Html) return markup;
+  throw new TypeError(
+    `Cannot render the view ${view.name}: render must return html\`…\`, but gave ${show(markup)}`,
+  );
+}
+
+export class Session {
+  /** How many steps wait or run. */
+  pending = 0;
+
+  readonly #view: AnyView;
+  readonly #host: Host;
+  readonly #surroundings: Surroundings<unknown, unknown>;
+  readonly #timers = new Set<ReturnType<typeof setTimeout>>();
+  #current: Checkpoint;
+  #queue: Promise<void> = Promise.resolve();
+  /** Replaced at each mount, which makes the steps of the one before void. */
+  #feeds: AsyncIterator<unknown>[] | undefined;
+  #renderTimer: ReturnType<typeof setTimeout> | undefined;
+  /** Set while a step runs. */
+  #afterStep: (() => void)[] | undefined;
+  #isStopped = false;
+  #failedAt = 0;
+  #backoff = 0;
+
+  constructor(view: AnyView, from: Checkpoint, context: unknown, host: Host) {
+    this.#view = view;
+    this.#host = host;
+    this.#surroundings = { props: from.props, context };
+    this.#current = from;
+    this.#enqueue(() => this.#start());
+  }
+
+  /** Resolves when the steps so far are done, and their render is out. */
+  async settled(): Promise<void> {
+    await this.#enqueue(() => this.#renderTimer !== undefined && this.#render());
+  }
+
+  /** Calls `use` when state and cursors agree: now, or after the running step and before the rest. */
+  betweenSteps(use: () => void): void {
+    if (this.#afterStep) this.#afterStep.push(use);
+    else use();
+  }
+
+  get current(): Checkpoint {
+    return this.#current;
+  }
+
+  /** Runs a declared event, and calls `onRun` as it begins. */
+  dispatch(event: LiveEvent, onRun?: () => void): Promise<void> {
+    const handler = this.#view.events![event.name];
+    const tools = {
+      ...this.#surroundings,
+      after: (delay: number, update: Update) => this.#after(delay, update),
+    };
+    return this.#enqueue(async () => {
+      if (!this.#feeds) return;
+      onRun?.();
+      try {
+        await this.#apply((state) => handler(state, event, tools));
+        this.#render();
+      } catch (error) {
+        // An event cannot loop by itself, and those behind it should still run.
+        this.#failedAt = 0;
+        throw error;
+      }
+    });
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#stopFeeds();
+  }
+
+  #enqueue(step: () => unknown): Promise<void> {
+    this.pending++;
+    return this.#queue = this.#queue.then(async () => {
+      const afterStep = this.#afterStep = [] as (() => void)[];
+      try {
+        if (!this.#isStopped) await step();
+      } catch (error) {
+        await this.#fail(error);
+      }
+      this.pending--;
+      this.#afterStep = undefined;
+      for (const use of afterStep) use();
+    });
+  }
+
+  async #start(): Promise<void> {
+    const { props, context } = this.#surroundings;
+    const plan = planOf(this.#view, this.#surroundings);
+    if (!this.#current.cursors) this.#current = await mountView(this.#view, props, context, plan);
+    if (this.#isStopped) return;
+    const feeds = this.#feeds = [];
+    plan.sources.forEach((_, i) => this.#follow(plan, i, feeds));
+    for (const { interval, update } of plan.timers) {
+      let isDue = false;
+      this.#timers.add(setInterval(async () => {
+        // A slow step skips ticks, instead of piling them up.
+        if (isDue) return;
+        isDue = true;
+        await this.#feed(feeds, update);
+        isDue = false;
+      }, interval));
+    }
+    this.#render();
+  }
+
+  async #follow(plan: Plan, index: number, feeds: AsyncIterator<unknown>[]): Promise<void> {
+    const { source, update, onGap } = plan.sources[index];
+    const cursors = this.#current.cursors!;
+    try {
+      if (!(source instanceof Source)) {
+        const iterator = feeds[index] = source[Symbol.asyncIterator]();
+        for (let next; this.#feeds === feeds && !(next = await iterator.next()).done;) {
+          const { value } = next;
+          await this.#feed(feeds, (state) => update(state, value));
+        }
+        return;
+      }
+      for await (
+        const { id, value } of feeds[index] = source.subscribe({ after: cursors[index] })
+      ) {
+        await this.#feed(feeds, (state) => update(state, value), () => cursors[index] = id);
+      }
+    } catch (error) {
+      await this.#enqueue(async () => {
+        if (this.#feeds !== feeds) return;
+        if (
+          !(source instanceof Source) || !(error instanceof GapError || error instanceof LagError)
+        ) {
+          throw error;
+        }
+        if (error instanceof GapError) {
+          if (onGap) await this.#apply(onGap);
+          // A local signal starts empty after a restart, and the state is then the best that is left.
+          else if (error.reason === "expired" || signalFeeds.get(source)?.isRemote) {
+            return this.#remount();
+          }
+        }
+        cursors[index] = error.cursor;
+        if (this.#isStopped) return;
+        this.#follow(plan, index, feeds);
+        this.#render();
+      });
+    }
+  }
+
+  /** Applies an update from a signal or a timer. A burst of them is rendered once. */
+  #feed(feeds: unknown, update: Update, onApplied?: () => void): Promise<void> {
+    return this.#enqueue(async () => {
+      if (this.#feeds !== feeds) return;
+      await this.#apply(update);
+      onApplied?.();
+      if (this.#feeds === feeds) this.#renderTimer ??= setTimeout(() => this.settled());
+    });
+  }
+
+  async #apply(update: Update): Promise<void> {
+    const outcome = await update(this.#current.state);
+    if (outcome instanceof RedirectOutcome) this.#host.onRedirect(outcome["~redirect"]);
+    else if (outcome !== undefined) this.#current.state = outcome;
+  }
+
+  #render(): void {
+    clearTimeout(this.#renderTimer);
+    this.#renderTimer = undefined;
+    if (!this.#isStopped) {
+      this.#host.onRender(renderView(this.#view, this.#current.state, this.#surroundings));
+    }
+  }
+
+  #after(delay: number, update: Update): () => void {
+    wholeNumber("start a timer", "the delay", delay, { max: MAX_DELAY });
+    if (this.#timers.size >= MAX_TIMERS) {
+      throw new RangeError(`Cannot start a timer: the view already has ${MAX_TIMERS}`);
+    }
+    const feeds = this.#feeds;
+    return feeds ? this.#later(delay, () => this.#feed(feeds, update)) : () => {};
+  }
+
+  #later(delay: number, run: () => void): () => void {
+    const timer = setTimeout(() => this.#timers.delete(timer) && run(), delay);
+    this.#timers.add(timer);
+    return () => void (this.#timers.delete(timer) && clearTimeout(timer));
+  }
+
+  async #fail(error: unknown): Promise<void> {
+    this.#host.onError(error);
+    if (this.#isStopped) return;
+    // A view that keeps failing is mounted less and less often.
+    const isAgain = Date.now() - this.#failedAt < 15_000;
+    this.#backoff = isAgain ? Math.min(2 * this.#backoff + 50, 10_000) : 0;
+    this.#failedAt = Date.now();
+    if (!isAgain) return await this.#remount().catch((error) => this.#fail(error));
+    this.#stopFeeds();
+    this.#later(this.#backoff, () => this.#enqueue(() => this.#remount()));
+  }
+
+  #remount(): Promise<void> {
+    this.#stopFeeds();
+    this.#current = { props: this.#current.props };
+    return this.#start();
+  }
+
+  #stopFeeds(): void {
+    for (const timer of this.#timers) clearTimeout(timer);
+    this.#timers.clear();
+    clearTimeout(this.#renderTimer);
+    this.#renderTimer = undefined;
+    this.#feeds?.forEach(async (iterator) =>
+      await Promise.resolve(iterator.return?.()).catch(console.error)
+    );
+    this.#feeds = undefined;
+  }
+}

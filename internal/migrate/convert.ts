@@ -1,0 +1,204 @@
+/** Converts a column's values to another type, alike on both engines. A value that does not fit stops it. */
+
+import type { ColumnDefinition, Engine } from "../schema/types.ts";
+import { literal, quote, typeOf } from "./sql.ts";
+
+type Family = "text" | "whole" | "float" | "boolean" | "timestamp" | "date" | "json" | "uuid";
+type Sql = Record<Engine, (value: string) => string>;
+
+function familyOf({ type }: ColumnDefinition): Family {
+  if (type === "string") return "text";
+  return /^(id|int|bigint|unixTimestamp|foreign)$/.test(type) ? "whole" : type as Family;
+}
+
+const is32Bit = (column: ColumnDefinition) => typeOf(column, "postgres") === "INTEGER";
+const same = (value: string) => value;
+const both = (sql: (value: string) => string): Sql => ({ sqlite: sql, postgres: sql });
+const iso = (value: string) => `strftime('%Y-%m-%dT%H:%M:%fZ', ${value})`;
+const utc = (value: string) => `(${value} AT TIME ZONE 'UTC')`;
+const epoch = (value: string) => `floor(extract(epoch FROM ${value}))`;
+const isNonZero = both((x) => `${x} <> 0`);
+const asNumber = both((x) => `CAST(${x} AS INTEGER)`);
+
+/** The conversions that do not go through text, with what they lose. */
+const DIRECT: Partial<Record<`${Family} ${Family}`, Sql & { loses?: string }>> = {
+  "whole float": both(same),
+  "float whole": {
+    sqlite: (x) => `CAST(${x} AS INTEGER)`,
+    postgres: (x) => `trunc(${x})`,
+    loses: "the fractions",
+  },
+  "whole boolean": { ...isNonZero, loses: "the numbers" },
+  "float boolean": { ...isNonZero, loses: "the numbers" },
+  "boolean whole": asNumber,
+  "boolean float": asNumber,
+  "timestamp date": {
+    sqlite: (x) => `date(${x})`,
+    postgres: (x) => `${utc(x)}::date`,
+    loses: "the times of day",
+  },
+  "date timestamp": { sqlite: iso, postgres: (x) => utc(`${x}::timestamp`) },
+  "timestamp whole": {
+    sqlite: (x) => `unixepoch(${x})`,
+    postgres: epoch,
+    loses: "the fractions of a second",
+  },
+  "date whole": { sqlite: (x) => `unixepoch(${x})`, postgres: epoch },
+  "whole timestamp": {
+    sqlite: (x) => iso(`${x}, 'unixepoch'`),
+    postgres: (x) => `to_timestamp(${x})`,
+  },
+  "whole date": {
+    sqlite: (x) => `date(${x}, 'unixepoch')`,
+    postgres: (x) => `${utc(`to_timestamp(${x})`)}::date`,
+    loses: "the times of day",
+  },
+  "json text": { sqlite: same, postgres: (x) => `${x}::text` },
+};
+
+const TO_TEXT: Partial<Record<Family, Sql>> = {
+  text: both(same),
+  float: {
+    sqlite: (x) =>
+      `iif(${x} = CAST(${x} AS INTEGER), CAST(CAST(${x} AS INTEGER) AS TEXT), nullif(quote(${x}), 'NULL'))`,
+    postgres: (x) => `${x}::text`,
+  },
+  boolean: {
+    sqlite: (x) => `CASE ${x} WHEN 0 THEN 'false' WHEN 1 THEN 'true' END`,
+    postgres: (x) => `${x}::text`,
+  },
+  timestamp: {
+    sqlite: same,
+    postgres: (x) => `to_char(${utc(x)}, 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`,
+  },
+  date: { sqlite: same, postgres: (x) => `to_char(${x}, 'YYYY-MM-DD')` },
+  json: {
+    sqlite: (x) => `iif(json_type(${x}) = 'text', ${x} ->> '$', nullif(${x}, 'null'))`,
+    postgres: (x) => `(${x} #>> '{}')`,
+  },
+};
+
+const DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]";
+const isDay = (t: string) => `date(${t}, '+0 days') = ${t}`;
+const [YES, NO] = ["'true', 't', 'yes', 'on', '1'", "'false', 'f', 'no', 'off', '0'"];
+
+/** SQLite's casts never fail, so each has a test of the text that it would misread. */
+const SQLITE_FROM_TEXT: Record<
+  Exclude<Family, "text">,
+  (t: string) => [value: string, isValid: string]
+> = {
+  whole: (
+    t,
+  ) => [
+    `CAST(${t} AS INTEGER)`,
+    `${t} GLOB '*[0-9]' AND ltrim(${t}, '+-0') = ltrim(CAST(${t} AS INTEGER), '-0')`,
+  ],
+  float: (t) => [`CAST(${t} AS REAL)`, `CAST(${t} AS REAL) = ${t}`],
+  boolean: (t) => [`lower(${t}) IN (${YES})`, `lower(${t}) IN (${YES}, ${NO})`],
+  timestamp: (t) => [iso(t), `${isDay(`substr(${t}, 1, 10)`)} AND ${iso(t)} IS NOT NULL`],
+  date: (t) => [t, isDay(t)],
+  json: (t) => [t, `json_valid(${t})`],
+  uuid: (
+    t,
+  ) => [
+    `lower(${t})`,
+    `${t} LIKE '________-____-____-____-____________' AND length(unhex(${t}, '-')) = 16`,
+  ],
+};
+
+/** Postgres would guess at these, or drop the time. */
+const POSTGRES_PATTERNS: Partial<Record<Family, string>> = {
+  timestamp: `^${DAY}([T ][0-9:.]+(Z| ?[+-][0-9:]+)?)?$`,
+  date: `^${DAY}$`,
+};
+
+function throughText(
+  from: Family,
+  to: Family,
+  x: string,
+  engine: Engine,
+): [value: string, isValid?: string] {
+  const text = TO_TEXT[from]?.[engine](x) ?? `CAST(${x} AS TEXT)`;
+  if (to === "text") return [text];
+  const source = to === "json" && /^(timestamp|date|uuid)$/.test(from)
+    ? `('"' || ${text} || '"')`
+    : `trim(${text})`;
+  if (engine === "sqlite") {
+    const [value, isValid] = SQLITE_FROM_TEXT[to](source);
+    return [value, `${text} IS NULL OR (${isValid})`];
+  }
+  const pattern = POSTGRES_PATTERNS[to];
+  return [source, pattern && `${text} IS NULL OR ${source} ~ '${pattern}'`];
+}
+
+export interface Conversion {
+  /** The new value, from the column under its new name. */
+  readonly value: string;
+  /** Statements that find a value which would not come through whole. */
+  readonly checks: string[];
+}
+
+export function convert(
+  table: string,
+  from: ColumnDefinition,
+  to: ColumnDefinition,
+  engine: Engine,
+): Conversion {
+  const [x, source, target] = [quote(to.name), familyOf(from), familyOf(to)];
+  const direct = source === target ? both(same) : DIRECT[`${source} ${target}`];
+  const [plain, isValid] = direct ? [direct[engine](x)] : throughText(source, target, x, engine);
+  // A cast to VARCHAR would cut the text without a word.
+  const value = engine === "postgres" && target !== "text" && plain !== x
+    ? `CAST(${plain} AS ${typeOf(to, engine)})`
+    : plain;
+
+  const tests = isValid ? [isValid] : [];
+  if (to.max !== undefined && !(from.max! <= to.max)) {
+    tests.push(`coalesce(length(${value}), 0) <= ${to.max}`);
+  }
+  if (to.type === "unixTimestamp" && from.type !== to.type && !is32Bit(from)) {
+    tests.push(`coalesce(abs(${value}), 0) <= ${Number.MAX_SAFE_INTEGER}`);
+  }
+  if (target === "float" && !direct) {
+    tests.push(`coalesce(abs(${value}), 0) <= 1.7976931348623157e308`);
+  }
+  if (source === "whole" && /^(timestamp|date)$/.test(target)) {
+    tests.push(`${x} BETWEEN -62135596800 AND 253402300799`);
+  }
+  if (engine === "sqlite") {
+    if (is32Bit(to) && !is32Bit(from)) {
+      tests.push(`coalesce(${value}, 0) BETWEEN -2147483648 AND 2147483647`);
+    }
+    if (source === "float" && target === "whole") tests.push(`abs(${x}) < 9.2e18`);
+    if (direct && plain !== x) tests.push(`${value} IS NOT NULL`);
+  }
+  if (tests.length === 0) return { value, checks: [] };
+  const problem = literal(
+    `${table}.${to.name} has a value that does not fit ${describeType(to)}: `,
+    engine,
+  );
+  const check =
+    `SELECT ${problem} || substr(CAST(${x} AS TEXT), 1, 60) AS aldis_problem FROM ${
+      quote(table)
+    }\n` +
+    `WHERE ${x} IS NOT NULL AND (${
+      tests.map((test) => `(${test})`).join(" AND ")
+    }) IS NOT TRUE LIMIT 1`;
+  return { value, checks: [check] };
+}
+
+export function describeType({ type, max }: ColumnDefinition): string {
+  return `${type}(${max ?? ""})`;
+}
+
+/** What every value loses in the conversion, if anything. */
+export function lossOf(from: ColumnDefinition, to: ColumnDefinition): string | undefined {
+  if (from.type === "bigint" && to.type === "float") return "the last digits of large numbers";
+  return DIRECT[`${familyOf(from)} ${familyOf(to)}`]?.loses;
+}
+
+/** Whether the new type is the old one with less room. */
+export function isNarrowing(from: ColumnDefinition, to: ColumnDefinition): boolean {
+  if (familyOf(from) !== familyOf(to)) return false;
+  return (to.max ?? Infinity) < (from.max ?? Infinity) || (is32Bit(to) && !is32Bit(from));
+}

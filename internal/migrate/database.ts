@@ -1,0 +1,27 @@
+/** What migrations need from a database. */
+
+import type { Engine } from "../schema/types.ts";
+
+/** Runs one SQL statement with `$1`, `$2` and so on for its values, and gives its rows. */
+export type Query = (
+  sql: string,
+  values?: readonly unknown[],
+) => Promise<Record<string, unknown>[]>;
+
+/** A database, from `sqliteDatabase` or `postgresDatabase`. */
+export interface Database {
+  /** Which SQL it speaks. */
+  readonly engine: Engine;
+  /** Runs one statement. */
+  readonly query: Query;
+  /**
+   * Runs `work` in one transaction, under a lock that all instances share. `dropsTables` suspends
+   * SQLite's foreign keys, which are then checked before the commit.
+   */
+  exclusively<T>(
+    work: (query: Query) => Promise<T>,
+    options?: { dropsTables?: boolean },
+  ): Promise<T>;
+  /** Closes the connection. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,140 @@
+/** The keywords of a schema: which are enforced, and what the simple ones say. */
+
+import { show } from "../../base/check.ts";
+import { pattern } from "../runtime/decoders.ts";
+import type { Node } from "./document.ts";
+import type { Bounds, Shape } from "./reduced_schema.ts";
+
+/** The keywords that hold only for values of one type. */
+const TYPE_KEYWORDS: Record<string, string[]> = {
+  string: ["minLength", "maxLength", "pattern"],
+  number: ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"],
+  array: ["items", "prefixItems", "minItems", "maxItems", "uniqueItems"],
+  object: ["properties", "required", "additionalProperties", "minProperties", "maxProperties"],
+};
+
+const KNOWN = new Set([
+  ...Object.values(TYPE_KEYWORDS).flat(),
+  ..."$ref type nullable enum const allOf anyOf oneOf not discriminator default readOnly writeOnly"
+    .split(" "),
+  // These only describe.
+  ..."title description summary example examples deprecated externalDocs xml $comment $schema $defs definitions"
+    .split(" "),
+]);
+
+const TYPES = ["string", "number", "integer", "boolean", "array", "object", "null"];
+const CHECKED_FORMATS = ["date", "date-time", "uuid"];
+const HARMLESS_FORMATS = ["int32", "int64", "float", "double", "password", "binary"];
+
+export function typesOf(node: Node): string[] | undefined {
+  const type = node.get("type");
+  if (!type.exists) return undefined;
+  // In YAML, an unquoted null is no text.
+  const types = (Array.isArray(type.value) ? type.value : [type.value]).map(String);
+  return types.every((name) => TYPES.includes(name))
+    ? types
+    : type.refuse(`one of ${TYPES.join(", ")}`);
+}
+
+export function hasType(value: unknown, types: readonly string[]): boolean {
+  const type = value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
+  return types.includes(type) || (types.includes("integer") && Number.isInteger(value));
+}
+
+export function descriptionOf(node: Node): string | undefined {
+  return ["summary", "description", "title"].map((key) => node.get(key).value).find((text) =>
+    typeof text === "string" && text.trim()
+  ) as string;
+}
+
+export function warnOfUnenforced(node: Node, types: readonly string[] | undefined): void {
+  for (const [keyword, part] of node.entries()) {
+    if (
+      KNOWN.has(keyword) || keyword.startsWith("x-") ||
+      (keyword === "contentMediaType" && isBinary(node))
+    ) continue;
+    const format = part.value as string;
+    if (keyword !== "format") part.warn(`${keyword} is not enforced`);
+    else if (
+      !HARMLESS_FORMATS.includes(format) &&
+      !(CHECKED_FORMATS.includes(format) && (types?.includes("string") ?? true))
+    ) {
+      part.warn(`the format ${show(format)} is not enforced`);
+    }
+  }
+}
+
+export function isBinary(node: Node): boolean {
+  const media = node.get("contentMediaType").value;
+  return node.get("format").value === "binary" ||
+    (typeof media === "string" && !/^text\/|json$/.test(media) &&
+      !node.get("contentEncoding").exists);
+}
+
+export function sizeBounds(node: Node, noun: string): Bounds {
+  return { min: node.get(`min${noun}`).number(), max: node.get(`max${noun}`).number() };
+}
+
+export function stringShape(node: Node): Shape {
+  if (isBinary(node)) {
+    for (const keyword of TYPE_KEYWORDS.string) {
+      if (node.get(keyword).exists) {
+        node.get(keyword).warn(`${keyword} is not enforced on a file`);
+      }
+    }
+    return { kind: "binary" };
+  }
+  const format = CHECKED_FORMATS.find((name) => name === node.get("format").value);
+  const source = node.get("pattern");
+  const shape = { kind: "string", bounds: sizeBounds(node, "Length"), format } as const;
+  if (!source.exists) return shape;
+  const text = source.text();
+  try {
+    pattern(text);
+    return { ...shape, pattern: text };
+  } catch {
+    source.warn("the pattern is not enforced, since JavaScript cannot read it");
+    return shape;
+  }
+}
+
+export function numberShape(node: Node, kind: "number" | "int"): Shape {
+  const side = (inclusive: string, exclusive: string) => {
+    // In OpenAPI 3.0 the exclusive keyword is a switch on the other.
+    const [bound, strict] = [node.get(inclusive).number(), node.get(exclusive)];
+    return strict.value === true
+      ? [undefined, bound]
+      : [bound, strict.value === false ? undefined : strict.number()];
+  };
+  let [[min, above], [max, below]] = [
+    side("minimum", "exclusiveMinimum"),
+    side("maximum", "exclusiveMaximum"),
+  ];
+  if (node.get("format").value === "int32") {
+    [min, max] = [Math.max(min ?? -Infinity, -(2 ** 31)), Math.min(max ?? Infinity, 2 ** 31 - 1)];
+  }
+  const multipleOf = node.get("multipleOf").number();
+  if (multipleOf !== undefined && multipleOf <= 0) node.get("multipleOf").refuse("above 0");
+  return { kind, bounds: { min, max, above, below, multipleOf } };
+}
+
+/** The values of `enum` or `const`, if the schema has either. */
+export function valuesOf(node: Node): unknown[] | undefined {
+  const list = node.get("enum");
+  return node.get("const").exists
+    ? [node.get("const").value]
+    : list.exists
+    ? list.items().map(({ value }) => value)
+    : undefined;
+}
+
+/** The types that the schema has keywords for. */
+export function constrainedTypes(node: Node): string[] {
+  const format = node.get("format").value as string;
+  const byFormat = isBinary(node) || CHECKED_FORMATS.includes(format)
+    ? "string"
+    : format === "int32" && "number";
+  return Object.keys(TYPE_KEYWORDS).filter((type) =>
+    type === byFormat || TYPE_KEYWORDS[type].some((keyword) => node.get(keyword).exists)
+  );
+}

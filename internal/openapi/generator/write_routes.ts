@@ -1,0 +1,190 @@
+/** Writes operations: the types of their handlers, and the data that their routes are made from. */
+
+import { isFormType, isJsonType } from "../../request/input.ts";
+import type { Place, Scheme } from "../runtime/mod.ts";
+import { block, comment, fields, key, string, summary, value } from "./code.ts";
+import { type Content, type OperationPlan, type ParameterPlan, TEXT } from "./operations.ts";
+import { leavesOf, type Shape } from "./reduced_schema.ts";
+import type { ShapeWriter } from "./write_schemas.ts";
+
+const INPUTS: Record<Place, string> = {
+  path: "params",
+  query: "query",
+  header: "headers",
+  cookie: "cookies",
+};
+const NO_KEYS = "Record<string, never>";
+
+const holds = (shape: Shape, ...kinds: string[]) =>
+  leavesOf(shape).some(({ kind }) => kinds.includes(kind));
+const isScalar = (shape: Shape) =>
+  leavesOf(shape).every(({ kind }) => /^(string|number|int|boolean)$/.test(kind));
+const propertiesOf = (shape: Shape) =>
+  leavesOf(shape).flatMap((leaf) => leaf.kind === "object" ? leaf.properties : []);
+const holdsObjects = (shape: Shape) =>
+  leavesOf(shape).some((leaf) => holds(leaf.kind === "array" ? leaf.item : leaf, "object"));
+const objectType = (members: string[]) => members.length > 0 ? block(members, ";") : NO_KEYS;
+
+/** The shape that a request's body is decoded by, or `undefined` where it is handed over as bytes. */
+function decodedAs({ type, shape }: Content[number]): Shape | undefined {
+  if (isJsonType(type) || isFormType(type)) return shape;
+  if (type.startsWith("text/")) {
+    return holds(shape, "object", "array", "binary", "any") ? TEXT : shape;
+  }
+  return type.includes("*") && holds(shape, "object", "array") ? shape : undefined;
+}
+
+export function handlerType(operation: OperationPlan, shapes: ShapeWriter): string {
+  const { body, security = [], parameters } = operation;
+  const bodies =
+    body?.content.map(decodedAs).map((shape) =>
+      shape ? shapes.type(shape, "request", "t.") : "Uint8Array"
+    ) ?? [];
+  const schemes = [...new Set(security.flatMap(Object.keys))];
+  const isSure = (name: string) =>
+    security.every((requirement) => Object.hasOwn(requirement, name));
+  const input = [
+    ...Object.entries(INPUTS).flatMap(([place, name]) => {
+      const members = shapes.members(
+        parameters.filter((parameter) => parameter.place === place),
+        "request",
+        "t.",
+      );
+      return members.length > 0 ? `${name}: ${block(members, ";")}` : [];
+    }),
+    ...bodies.length > 0
+      ? [`body: ${[...new Set(bodies), ...body!.required ? [] : ["undefined"]].join(" | ")}`]
+      : [],
+    ...schemes.length > 0
+      ? [
+        `auth: ${
+          objectType(schemes.map((name) => `${key(name)}${isSure(name) ? "" : "?"}: User`))
+        }`,
+      ]
+      : [],
+    "request: Request",
+  ];
+  const about = `${operation.method} ${operation.path}${
+    operation.description ? `: ${operation.description}` : ""
+  }`;
+  return `${comment(about)}${key(operation.name)}: (\ninput: ${
+    block(input, ";")
+  },\ncontext: Context,\n) => api.Awaitable<\n${answerType(operation, shapes)}\n>`;
+}
+
+function answerType({ responses }: OperationPlan, shapes: ShapeWriter): string {
+  const statusOf = (status: string) =>
+    status === "default"
+      ? "api.Status"
+      : status.endsWith("XX")
+      ? `api.Status<${status[0]}>`
+      : status;
+  const answers = responses.flatMap(({ status, content, headers }) => {
+    const isNarrower = (other: string) =>
+      other !== status && other !== "default" &&
+      (status === "default" || (status.endsWith("XX") && other[0] === status[0]));
+    const taken = responses.map(({ status }) => status).filter(isNarrower).map(statusOf);
+    const statuses = taken.length > 0
+      ? `Exclude<${statusOf(status)}, ${taken.join(" | ")}>`
+      : statusOf(status);
+    const declared = shapes.members(
+      headers.map((header) => isScalar(header.shape) ? header : { ...header, shape: TEXT }),
+      "response",
+      "t.",
+    );
+    const head = declared.length === 0
+      ? "headers?: api.Headers"
+      : `headers${headers.some(({ required }) => required) ? "" : "?"}: api.Headers & ${
+        block(declared, ";")
+      }`;
+    if (content.length === 0 || /^(204|205|304)$/.test(status)) {
+      return `{ status: ${statuses}; body?: undefined; ${head} }`;
+    }
+    return content.map(({ type, shape }, i) => {
+      const isJson = isJsonType(type) || (type.includes("*") && holds(shape, "object", "array"));
+      const body = isJson ? shapes.type(shape, "response", "t.") : "api.Content";
+      const media = content.length > 1 ? `type${i === 0 ? "?" : ""}: ${string(type)}; ` : "";
+      return `{ status: ${statuses}; ${media}body: ${body}; ${head} }`;
+    });
+  });
+  return answers.join("\n| ") || "api.Answer";
+}
+
+export function checkType([name, scheme]: [string, Scheme]): string {
+  const isBasic = "authorization" in scheme && scheme.authorization.toLowerCase() === "basic";
+  return `${key(name)}?: api.Check<${isBasic ? "api.Login" : "string"}, User, Context>`;
+}
+
+function parameterData(parameter: ParameterPlan, shapes: ShapeWriter): string {
+  const { shape, isJson, style, explode, required } = parameter;
+  const kind = isJson
+    ? "json"
+    : holds(shape, "array")
+    ? "array"
+    : holds(shape, "object")
+    ? "object"
+    : undefined;
+  const keys = kind === "object" && parameter.place === "query" && style !== "deepObject"
+    ? propertiesOf(shape).map(({ name }) => name)
+    : [];
+  const data = fields({
+    decoder: shapes.propertyDecoder(parameter, "decoders."),
+    required: required || undefined,
+    holds: kind && string(kind),
+    keys: keys.length > 0 ? value(keys) : undefined,
+    style: style && string(style),
+    explode,
+  });
+  return `${key(parameter.name)}: ${data}`;
+}
+
+function bodyData(
+  { required, content }: NonNullable<OperationPlan["body"]>,
+  shapes: ShapeWriter,
+): string {
+  const decoders = content.map((media) => {
+    const shape = decodedAs(media);
+    return `${key(media.type)}: ${shape ? shapes.decoder(shape, "decoders.") : "null"}`;
+  });
+  const properties = content.filter(({ type }) => isFormType(type)).flatMap(({ shape }) =>
+    propertiesOf(shape)
+  );
+  const jsonFields = [
+    ...new Set(properties.filter(({ shape }) => holdsObjects(shape)).map(({ name }) => name)),
+  ];
+  return fields({
+    required: required || undefined,
+    content: block(decoders),
+    jsonFields: jsonFields.length > 0 ? value(jsonFields) : undefined,
+  }, "block");
+}
+
+export function operationData(operation: OperationPlan, shapes: ShapeWriter): string {
+  const { method, path, description, security, parameters, body } = operation;
+  const places = Object.keys(INPUTS).flatMap((place) => {
+    const here = parameters.filter((parameter) => parameter.place === place);
+    return here.length > 0
+      ? `${place}: ${block(here.map((parameter) => parameterData(parameter, shapes)))}`
+      : [];
+  });
+  const responses = operation.responses.filter(({ content }) => content.length > 0).map(
+    ({ status, content }) => {
+      const all: Shape = { kind: "anyOf", parts: content.map(({ shape }) => shape) };
+      return `${key(status)}: ${
+        fields({
+          type: string(content[0].type),
+          hide: shapes.hasSecrets(all) ? shapes.mask(all, "decoders.") : undefined,
+        })
+      }`;
+    },
+  );
+  return fields({
+    method: string(method),
+    path: string(path),
+    describe: description && string(summary(description)),
+    security: security && value(security),
+    parameters: places.length > 0 ? block(places) : undefined,
+    body: body?.content.length ? bodyData(body, shapes) : undefined,
+    responses: responses.length > 0 ? block(responses) : undefined,
+  }, "block");
+}

@@ -1,0 +1,161 @@
+/** One open event stream: its bounded backlog, its heartbeat and its cleanup. */
+
+import { Queue } from "../base/queue.ts";
+import type { Connections, LongLived } from "../http/shutdown.ts";
+import { encode } from "./format.ts";
+import { type Beating, flushAll, startBeating, stopBeating } from "./schedule.ts";
+
+/** What writes to a connection. */
+export interface Producer {
+  /** A cursor to send with the heartbeat, if it has moved without a message for this client. */
+  movedCursor(): string | undefined;
+  /** The client has taken all that was written. */
+  onDrain(): void;
+  onClose(): void;
+}
+
+export interface ConnectionOptions {
+  readonly heartbeat: number;
+  readonly maxBuffer: number;
+  readonly signal: AbortSignal | undefined;
+  readonly onClose: (() => unknown) | undefined;
+  readonly connections: Connections;
+}
+
+/** A client over its limit has this long to take more. Sockets drain in steps of megabytes. */
+const STALL_TIME = 30_000;
+/** A body that nobody has begun to read by now was dropped, and will never be cancelled. */
+const ABANDON_TIME = 60_000;
+const HEARTBEAT = encode(":\n\n");
+
+export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating, LongLived {
+  closed = false;
+
+  readonly #options: ConnectionOptions;
+  #producer!: Producer;
+  #controller!: ReadableStreamDefaultController<Uint8Array>;
+  #backlog: Queue<Uint8Array> | undefined;
+  #backlogBytes = 0;
+  /** The largest burst in the backlog. A reading client may be over the limit by this much. */
+  #allowance = 0;
+  #reader: "absent" | "busy" | "waiting" = "absent";
+  #beatsUnread = 0;
+  #stallTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(options: ConnectionOptions) {
+    this.#options = options;
+  }
+
+  /** Starts `producer`, and returns the body of the response. */
+  open(producer: Producer & { start(): void }): ReadableStream<Uint8Array> {
+    const { heartbeat, signal, connections } = this.#options;
+    const body = new ReadableStream(this, { highWaterMark: 0 });
+    this.#producer = producer;
+    if (heartbeat > 0) startBeating(this, heartbeat);
+    connections.add(this);
+    signal?.addEventListener("abort", this);
+    producer.start();
+    if (signal?.aborted) this.end();
+    return body;
+  }
+
+  get isDrained(): boolean {
+    return this.#backlogBytes === 0;
+  }
+
+  /**
+   * Writes one burst, or cuts off a client that is too far behind to take it. A replay or snapshot
+   * `isOpening`: it may come before anybody can be reading.
+   */
+  write(chunks: readonly Uint8Array[], isOpening = false): void {
+    if (this.closed) return;
+    let bytes = 0;
+    for (const chunk of chunks) {
+      if (this.#reader === "waiting") {
+        this.#reader = "busy";
+        this.#controller.enqueue(chunk);
+      } else {
+        (this.#backlog ??= new Queue()).push(chunk);
+        bytes += chunk.length;
+      }
+    }
+    if (bytes === 0) return;
+    this.#backlogBytes += bytes;
+    if (isOpening || this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
+    if (this.#backlogBytes > this.#options.maxBuffer + this.#allowance) this.cutOff();
+    else this.#watchForStall();
+  }
+
+  /** Closes after what is waiting has been handed over. */
+  end(): void {
+    flushAll();
+    if (this.closed) return;
+    while (this.#backlog?.length) this.#controller.enqueue(this.#backlog.shift()!);
+    this.cutOff();
+  }
+
+  /** Drops the backlog and closes, between two events, so that the client can resume. */
+  cutOff(): void {
+    if (this.closed) return;
+    this.#controller.close();
+    this.cancel();
+  }
+
+  beat(): void {
+    if (this.#reader === "absent" && ++this.#beatsUnread * this.#options.heartbeat > ABANDON_TIME) {
+      return this.cutOff();
+    }
+    if (this.#reader !== "absent" && !this.isDrained) return;
+    const cursor = this.#producer.movedCursor();
+    this.write(cursor === undefined ? HEARTBEAT : encode(`:\n\nid: ${cursor}\n\n`));
+  }
+
+  /** Receives the abort event. */
+  handleEvent(): void {
+    this.end();
+  }
+
+  start(controller: ReadableStreamDefaultController<Uint8Array>): void {
+    this.#controller = controller;
+  }
+
+  pull(): void {
+    const chunk = this.#backlog?.shift();
+    this.#reader = chunk ? "busy" : "waiting";
+    if (!chunk) return;
+    this.#backlogBytes -= chunk.length;
+    this.#controller.enqueue(chunk);
+    this.#stopWatching();
+    if (!this.isDrained) return this.#watchForStall();
+    this.#backlog = undefined;
+    this.#allowance = 0;
+    this.#producer.onDrain();
+  }
+
+  cancel(): void {
+    if (this.closed) return;
+    this.closed = true;
+    const { heartbeat, signal, connections, onClose } = this.#options;
+    this.#backlog = undefined;
+    this.#stopWatching();
+    stopBeating(this, heartbeat);
+    connections.delete(this);
+    signal?.removeEventListener("abort", this);
+    this.#producer.onClose();
+    if (!onClose) return;
+    // Later, because a client can be cut off in the middle of somebody else's send.
+    Promise.resolve().then(onClose).catch((error) =>
+      console.error("Cannot clean up after an event stream:", error)
+    );
+  }
+
+  #watchForStall(): void {
+    if (this.#backlogBytes <= this.#options.maxBuffer) return;
+    this.#stallTimer ??= setTimeout(() => this.cutOff(), STALL_TIME);
+  }
+
+  #stopWatching(): void {
+    clearTimeout(this.#stallTimer);
+    this.#stallTimer = undefined;
+  }
+}

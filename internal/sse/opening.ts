@@ -1,0 +1,38 @@
+/** What the producers of an event stream share: its settings and its snapshot. */
+
+import { isThenable } from "../base/awaitable.ts";
+import type { Connection } from "./connection.ts";
+import { encode, type Format, frame, toText } from "./format.ts";
+
+export interface Settings<T> extends Format<T> {
+  /** The cursor that the client came with. */
+  readonly after: string | undefined;
+  /** Text to open the stream with. */
+  readonly preamble: string;
+  readonly snapshot: ((cursor: string) => unknown) | undefined;
+  readonly snapshotEvent: string | undefined;
+}
+
+/** Writes the snapshot and calls `then`, at once if it can. If it fails, the client tries again. */
+export function writeSnapshot<T>(
+  connection: Connection,
+  { snapshot, snapshotEvent }: Settings<T>,
+  cursor: string,
+  then: () => void,
+): void {
+  const write = (data: unknown) => {
+    connection.write(encode(frame(cursor, snapshotEvent, toText(data))), true);
+    then();
+  };
+  const fail = (error: unknown) => {
+    console.error("Cannot take the snapshot of an event stream, so it is closed:", error);
+    connection.end();
+  };
+  try {
+    const data = snapshot!(cursor);
+    if (isThenable(data)) Promise.resolve(data).then(write).catch(fail);
+    else write(data);
+  } catch (error) {
+    fail(error);
+  }
+}
