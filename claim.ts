@@ -27,7 +27,8 @@ import { type EventInput, toEvent } from "./internal/live/event.ts";
 
 export * from "./internal/claim/errors.ts";
 export { type PageOptions, renderPage, type Spec } from "./internal/claim/page.ts";
-export type { EventData, EventInput, LiveEvent } from "./internal/live/event.ts";
+export type { EventData } from "./internal/browser/events.ts";
+export type { EventInput, LiveEvent } from "./internal/live/event.ts";
 
 /** A page that has been claimed. */
 export interface Claimed<Model> {

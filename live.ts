@@ -39,7 +39,8 @@ import { Sealer } from "./internal/live/token.ts";
 import type { AnyView, View } from "./internal/live/view.ts";
 import { HttpError, Router } from "./router.ts";
 
-export type { EventData, EventInput, LiveEvent } from "./internal/live/event.ts";
+export type { EventData } from "./internal/browser/events.ts";
+export type { EventInput, LiveEvent } from "./internal/live/event.ts";
 export type { LiveLimits } from "./internal/live/socket.ts";
 export { type TestedView, testView } from "./internal/live/testing.ts";
 export {

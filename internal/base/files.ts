@@ -1,7 +1,7 @@
 /** Reads the files that people edit, however their editor saved them. */
 
-import { encodingOf } from "../request/bytes.ts";
 import { messageOf } from "./check.ts";
+import { encodingOf } from "./text.ts";
 
 /** The text of a file, with line feeds for line breaks. */
 export async function readText(path: string): Promise<string> {

@@ -24,3 +24,19 @@ export function isUuid(text: string): boolean {
 export function unicodeEscape(char: string): string {
   return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
+
+/** The encoding that the first bytes declare, and the length of that mark. */
+export function byteOrderMark(
+  [a, b, c, d]: Uint8Array,
+): [label: string, length: number] | undefined {
+  if (a === 0xef && b === 0xbb && c === 0xbf) return ["utf-8", 3];
+  if (a === 0xff && b === 0xfe) return c === 0 && d === 0 ? ["utf-32le", 4] : ["utf-16le", 2];
+  if (a === 0xfe && b === 0xff) return ["utf-16be", 2];
+  return a === 0 && b === 0 && c === 0xfe && d === 0xff ? ["utf-32be", 4] : undefined;
+}
+
+/** Like `byteOrderMark`, for a format that starts in ASCII, where UTF-16 shows without a mark too. */
+export function encodingOf(bytes: Uint8Array): [label: string, length: number] | undefined {
+  const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : undefined;
+  return byteOrderMark(bytes) ?? (unmarked && [unmarked, 0]);
+}

@@ -1,7 +1,20 @@
 /** Turns `live-*` attributes into events. The function is sent as text, so it uses nothing outside. */
 
-import type { EventData } from "../live/event.ts";
 import type { Browser, DomElement, DomEvent } from "./dom.ts";
+
+/** The facts of an event. */
+export interface EventData {
+  /** The value of the field or button. */
+  value: string;
+  /** Whether it is a checked box. */
+  checked: boolean;
+  /** The key of a `live-keydown`, such as `Enter`. */
+  key: string;
+  /** The text fields of its form. */
+  fields: [name: string, value: string][];
+  /** Its `live-value-*` attributes, by the rest of their names. */
+  values: Record<string, string>;
+}
 
 /** Takes an event. `field` is the field that it tells of, if it is an input or a change. */
 export type Emit = (name: string, data: EventData, field: DomElement | undefined) => void;

@@ -1,8 +1,7 @@
 /** Joins the views of a page to the server. The function is sent as text, so it uses nothing outside. */
 
-import type { EventData } from "../live/event.ts";
 import type { Browser, DomElement, Morpher } from "./dom.ts";
-import type { listenForEvents } from "./events.ts";
+import type { EventData, listenForEvents } from "./events.ts";
 import type { createMorph } from "./morph.ts";
 import type { applyPatch, Patch, Templates, toMarkup, Tree } from "./patch.ts";
 

@@ -1,23 +1,10 @@
 /** What a page says about an event, for live views and claimed pages alike. */
 
 import type { Result, Schema } from "../../decode.ts";
+import type { EventData } from "../browser/events.ts";
 import { decodeNow } from "../decode/core.ts";
 import { InputError } from "../http/input_error.ts";
 import { nest } from "../request/fields.ts";
-
-/** The facts of an event. */
-export interface EventData {
-  /** The value of the field or button. */
-  value: string;
-  /** Whether it is a checked box. */
-  checked: boolean;
-  /** The key of a `live-keydown`, such as `Enter`. */
-  key: string;
-  /** The text fields of its form. */
-  fields: [name: string, value: string][];
-  /** Its `live-value-*` attributes, by the rest of their names. */
-  values: Record<string, string>;
-}
 
 /** An event from the page. All of it is the client's word. */
 export interface LiveEvent extends Omit<EventData, "fields"> {

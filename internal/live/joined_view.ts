@@ -25,7 +25,7 @@ const QUIET_DELAY = 5000;
 /** Checkpoints take about 10 kB a second at most, so a large state is saved less often. */
 const delayFor = (size: number) => Math.min(Math.max(size / 10, 200), 5000);
 
-export class Member implements Host {
+export class JoinedView implements Host {
   readonly view: AnyView;
   readonly session: Session;
 

@@ -7,7 +7,7 @@ import type { Connections, LongLived } from "../http/shutdown.ts";
 import type { Checkpoints } from "./checkpoint.ts";
 import { Differ } from "./diff.ts";
 import { toEvent } from "./event.ts";
-import { type Line, Member } from "./joined_view.ts";
+import { JoinedView, type Line } from "./joined_view.ts";
 import { type AnyView, undeclared } from "./view.ts";
 
 /** What one socket may do. */
@@ -69,7 +69,7 @@ export class LiveSocket implements Line, LongLived {
   readonly #setup: Setup;
   readonly #connections: Connections;
   /** A view whose token is still being opened has a symbol in its place. */
-  readonly #members = new Map<number, Member | symbol>();
+  readonly #views = new Map<number, JoinedView | symbol>();
   #renewal: ReturnType<typeof setInterval> | undefined;
   #closing: ReturnType<typeof setTimeout> | undefined;
   #allowance = Infinity;
@@ -87,7 +87,7 @@ export class LiveSocket implements Line, LongLived {
       connections.add(this);
       // An idle page would otherwise be left with an expired token.
       this.#renewal = setInterval(
-        () => this.#joined().forEach((member) => member.save("always")),
+        () => this.#joined().forEach((joined) => joined.save("always")),
         this.checkpoints.ttl / 2,
       );
     };
@@ -109,15 +109,15 @@ export class LiveSocket implements Line, LongLived {
   async end(): Promise<void> {
     this.#isEnding = true;
     const closed = new Promise((resolve) => this.#socket.addEventListener("close", resolve));
-    await within(HANDOVER_TIME, Promise.all(this.#joined().map((member) => member.save("last"))));
-    await Promise.all(this.#joined().map((member) => member.abandon()));
+    await within(HANDOVER_TIME, Promise.all(this.#joined().map((joined) => joined.save("last"))));
+    await Promise.all(this.#joined().map((joined) => joined.abandon()));
     if (this.#socket.readyState === WebSocket.CLOSED) return;
     this.#close(RESTART, "The server is stopping");
     await within(HANDOVER_TIME, closed);
   }
 
-  #joined(): Member[] {
-    return [...this.#members.values()].filter((member) => member instanceof Member);
+  #joined(): JoinedView[] {
+    return [...this.#views.values()].filter((joined) => joined instanceof JoinedView);
   }
 
   #receive(data: unknown): void {
@@ -146,37 +146,37 @@ export class LiveSocket implements Line, LongLived {
 
   async #join(id: number, name: string, token: string): Promise<void> {
     this.#leave(id);
-    if (this.#members.size >= this.#setup.limits.views) return this.send(["refused", id]);
+    if (this.#views.size >= this.#setup.limits.views) return this.send(["refused", id]);
     const place = Symbol();
-    this.#members.set(id, place);
+    this.#views.set(id, place);
     const view = this.#setup.views.get(name);
     const opened = view && await this.checkpoints.open(view, token);
-    if (this.#members.get(id) !== place || this.#isEnding) return;
+    if (this.#views.get(id) !== place || this.#isEnding) return;
     if (!opened) {
-      this.#members.delete(id);
+      this.#views.delete(id);
       return this.send(["unusable", id]);
     }
-    const member = new Member(id, view, opened.checkpoint, this);
-    this.#members.set(id, member);
-    if (opened.isAgeing) member.save("always");
+    const joined = new JoinedView(id, view, opened.checkpoint, this);
+    this.#views.set(id, joined);
+    if (opened.isAgeing) joined.save("always");
   }
 
   #leave(id: number): void {
-    const member = this.#members.get(id);
-    if (member instanceof Member) member.leave();
-    this.#members.delete(id);
+    const joined = this.#views.get(id);
+    if (joined instanceof JoinedView) joined.leave();
+    this.#views.delete(id);
   }
 
   #dispatch([, id, serial, name, data]: Extract<FromBrowser, { 0: "event" }>): void {
-    const member = this.#members.get(id);
-    if (!(member instanceof Member)) return;
-    const { view, session } = member;
+    const joined = this.#views.get(id);
+    if (!(joined instanceof JoinedView)) return;
+    const { view, session } = joined;
     const refusal = undeclared(view, name);
     if (refusal) return this.report(refusal, view.name);
     if (session.pending > 4 * this.#setup.limits.eventRate + 100) {
       return this.#close(TRY_LATER, "Too many events are waiting");
     }
-    member.dispatch(serial, toEvent(name, data));
+    joined.dispatch(serial, toEvent(name, data));
   }
 
   #close(code: number, reason: string): void {
@@ -189,7 +189,7 @@ export class LiveSocket implements Line, LongLived {
     this.#isEnding = true;
     clearInterval(this.#renewal);
     this.#connections.delete(this);
-    for (const id of this.#members.keys()) this.#leave(id);
+    for (const id of this.#views.keys()) this.#leave(id);
   }
 }
 

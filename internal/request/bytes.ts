@@ -1,6 +1,7 @@
 /** From a request's body to text: the size limit, byte-order marks and charsets. */
 
 import { show } from "../base/check.ts";
+import { encodingOf } from "../base/text.ts";
 import { InputError } from "../http/input_error.ts";
 
 /** How much input is taken. More gets a 413. */
@@ -67,22 +68,6 @@ export class Charset {
       `${what} is not valid ${this.#label}. Send UTF-8, or name the charset`,
     );
   }
-}
-
-/** The encoding that the first bytes declare, and the length of that mark. */
-export function byteOrderMark(
-  [a, b, c, d]: Uint8Array,
-): [label: string, length: number] | undefined {
-  if (a === 0xef && b === 0xbb && c === 0xbf) return ["utf-8", 3];
-  if (a === 0xff && b === 0xfe) return c === 0 && d === 0 ? ["utf-32le", 4] : ["utf-16le", 2];
-  if (a === 0xfe && b === 0xff) return ["utf-16be", 2];
-  return a === 0 && b === 0 && c === 0xfe && d === 0xff ? ["utf-32be", 4] : undefined;
-}
-
-/** Like `byteOrderMark`, for a format that starts in ASCII, where UTF-16 shows without a mark too. */
-export function encodingOf(bytes: Uint8Array): [label: string, length: number] | undefined {
-  const unmarked = bytes[0] === 0 ? "utf-16be" : bytes[1] === 0 ? "utf-16le" : undefined;
-  return byteOrderMark(bytes) ?? (unmarked && [unmarked, 0]);
 }
 
 /** Bytes that arrive in pieces, kept in one array that doubles. */

@@ -4,10 +4,10 @@
  */
 
 import { show } from "../base/check.ts";
+import { byteOrderMark } from "../base/text.ts";
 import { InputError } from "../http/input_error.ts";
 import {
   ByteBuffer,
-  byteOrderMark,
   Charset,
   checkFields,
   type Limits,

@@ -1,4 +1,4 @@
-/** What the producers of an event stream share: its settings and its snapshot. */
+/** How an event stream opens: the cursor that the client came with, a preamble and a snapshot. */
 
 import { isThenable } from "../base/awaitable.ts";
 import type { Connection } from "./connection.ts";

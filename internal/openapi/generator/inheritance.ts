@@ -19,7 +19,7 @@ function lineOf(node: Node, line = new Map<string, Node>()): Map<string, Node> {
   return line;
 }
 
-export class Heritage {
+export class Inheritance {
   readonly #restricted = new Map<string, Map<string, Only>>();
   readonly #families = new Map<string, Set<string>>();
 

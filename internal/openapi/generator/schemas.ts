@@ -5,7 +5,7 @@ import { isPlain } from "../../base/objects.ts";
 import { pascalCase } from "./code.ts";
 import { defaultOf } from "./defaults.ts";
 import type { Node } from "./document.ts";
-import { Heritage, type Only } from "./inheritance.ts";
+import { Inheritance, type Only } from "./inheritance.ts";
 import {
   constrainedTypes,
   descriptionOf,
@@ -39,7 +39,7 @@ export class Schemas {
   readonly #byPlace = new Map<string, Named>();
   readonly #nodes = new Map<Named, Node>();
   readonly #names = new Set(RESERVED);
-  readonly #heritage = new Heritage();
+  readonly #inheritance = new Inheritance();
   readonly #components: Node;
   readonly #suffixes = new Map<string, number>();
   /** The name of the schema that is being read, from which those inside it get theirs. */
@@ -122,7 +122,7 @@ export class Schemas {
     const own = typesOf(node);
     const types = own ?? around.types ??
       [node, ...members].map((member) => strict(member.resolved())).find(Boolean);
-    const restricted = this.#heritage.restrictions(node);
+    const restricted = this.#inheritance.restrictions(node);
     const inner = {
       types,
       owner: around.owner,
@@ -162,7 +162,7 @@ export class Schemas {
   /** A child that extends the parent which lists it takes the parent without that list. */
   #base(node: Node, around: Around): Shape {
     const parent = node.get("$ref").target();
-    const isChild = around.owner && this.#heritage.isInFamily(parent, around.owner);
+    const isChild = around.owner && this.#inheritance.isInFamily(parent, around.owner);
     return isChild
       ? this.#read(parent, { ...around, owner: undefined }, true)
       : this.#refer(parent);

@@ -4,14 +4,8 @@ import type { Schema } from "../../../decode.ts";
 import { Html } from "../../../html.ts";
 import type { Limits } from "../../../request.ts";
 import { isRecord, setOwn } from "../../base/objects.ts";
-import { MIB } from "../../base/text.ts";
-import {
-  ByteBuffer,
-  byteOrderMark,
-  Charset,
-  limitedChunks,
-  parseHeader,
-} from "../../request/bytes.ts";
+import { byteOrderMark, MIB } from "../../base/text.ts";
+import { ByteBuffer, Charset, limitedChunks, parseHeader } from "../../request/bytes.ts";
 import {
   decodePart,
   isFormType,
