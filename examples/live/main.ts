@@ -2,7 +2,7 @@
 
 import { csrf, html, logger, respond, Router, secureHeaders, serve } from "@aldis/aldis";
 import { Live } from "@aldis/aldis/live";
-import { assets, layout } from "../assets.ts";
+import { assets, layout } from "../shared/assets.ts";
 import { clock, counter, todos } from "./views.ts";
 
 const live = new Live({

@@ -15,8 +15,8 @@ import {
 import { migrateUp } from "@aldis/aldis/migrate";
 import { postgresBroker } from "@aldis/aldis/postgres";
 import type { Row } from "@aldis/aldis/schema";
-import { assets } from "../assets.ts";
-import { addItem, afterPost, page, Post, replaceItems } from "../board_page.ts";
+import { assets } from "../shared/assets.ts";
+import { addItem, afterPost, page, Post, replaceItems } from "../shared/board_page.ts";
 import config, { database, messages, sql } from "./db.ts";
 
 type Message = Row<typeof messages>;

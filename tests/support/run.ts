@@ -4,6 +4,7 @@
  * core and the server side of live views on the Deno that Deno Deploy documents.
  */
 
+import { readdirSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
 import { findProgram, PROGRAMS } from "./programs.ts";
 
@@ -79,8 +80,8 @@ const args = ["test", "-A", "--no-check", `--junit-path=${scratch}/report.xml`, 
 async function runOnOldest() {
   const files = given.length > 0
     ? given
-    : [...Deno.readDirSync("tests")].filter(({ name }) => CORE.test(name)).map(({ name }) =>
-      `tests/${name}`
+    : readdirSync("tests", { recursive: true }).filter((path) => CORE.test(path)).map((path) =>
+      `tests/${path}`
     );
   // Sanitizers are on by default there. The current Deno fills the cache for it.
   return await run(Deno.execPath(), ["cache", "--no-check", ...map, ...files]) &&

@@ -1,6 +1,6 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { decode as d, InputError, readBody, readQuery } from "../mod.ts";
-import { formData, JSON_TYPE, MULTIPART, part, parts, post } from "./support/bodies.ts";
+import { decode as d, InputError, readBody, readQuery } from "../../mod.ts";
+import { formData, JSON_TYPE, MULTIPART, part, parts, post } from "../support/bodies.ts";
 
 const REFUSED = Symbol("refused");
 

@@ -1,12 +1,12 @@
 // One suite for every broker. Each connection stands for an instance.
 
 import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
-import { GapError, Html, html, Signal, sse } from "../mod.ts";
-import { EventReader } from "./support/events.ts";
-import { relay } from "./support/net.ts";
-import { range } from "./support/property.ts";
-import { recovered, SERVERS, storeTest } from "./support/stores.ts";
-import { eventually } from "./support/wait.ts";
+import { GapError, Html, html, Signal, sse } from "../../mod.ts";
+import { EventReader } from "../support/events.ts";
+import { relay } from "../support/net.ts";
+import { range } from "../support/property.ts";
+import { recovered, SERVERS, storeTest } from "../support/stores.ts";
+import { eventually } from "../support/wait.ts";
 
 const listen = (source, id, options) =>
   new EventReader(

@@ -1,7 +1,7 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { html, raw } from "../html.ts";
-import { deserialize, serialize } from "../internal/broker/serial.ts";
-import { check, fc } from "./support/property.ts";
+import { html, raw } from "../../html.ts";
+import { deserialize, serialize } from "../../internal/broker/serial.ts";
+import { check, fc } from "../support/property.ts";
 
 Deno.test("any value of the supported kinds comes back as it went in", async () => {
   const key = fc.oneof(fc.constantFrom("$", "v", "0"), fc.string());

@@ -1,12 +1,12 @@
 import { assert, assertEquals, assertGreater } from "@std/assert";
-import { Signal } from "../mod.ts";
-import { EventReader } from "./support/events.ts";
-import { EventSource } from "./support/libraries.ts";
-import { fetchRaw, relay } from "./support/net.ts";
-import { spawn, startApp } from "./support/process.ts";
-import { range } from "./support/property.ts";
-import { SERVERS, storeTest } from "./support/stores.ts";
-import { eventually } from "./support/wait.ts";
+import { Signal } from "../../mod.ts";
+import { EventReader } from "../support/events.ts";
+import { EventSource } from "../support/libraries.ts";
+import { fetchRaw, relay } from "../support/net.ts";
+import { spawn, startApp } from "../support/process.ts";
+import { range } from "../support/property.ts";
+import { SERVERS, storeTest } from "../support/stores.ts";
+import { eventually } from "../support/wait.ts";
 
 const FLAGS = ["-A", "--unstable-kv"];
 

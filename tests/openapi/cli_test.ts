@@ -1,8 +1,8 @@
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { utf16 } from "./support/bodies.ts";
-import { createProject, generated } from "./support/generated.ts";
-import { cli, ROOT, startApp } from "./support/process.ts";
-import { range } from "./support/property.ts";
+import { utf16 } from "../support/bodies.ts";
+import { createProject, generated } from "../support/generated.ts";
+import { cli, ROOT, startApp } from "../support/process.ts";
+import { range } from "../support/property.ts";
 
 const SHOP = await Deno.readTextFile(new URL("examples/petshop/openapi.yaml", ROOT));
 const HEAD = "openapi: 3.0.3\ninfo: { title: t, version: '1' }\n";
@@ -37,7 +37,7 @@ Deno.test("the output is the same however the document was saved", async () => {
   await project.generate("a.yaml");
   const windows = `\ufeff${SHOP.replaceAll("\n", "\r\n")}`;
   const json = JSON.stringify(
-    (await import("../internal/openapi/generator/yaml.ts")).parseYaml(SHOP),
+    (await import("../../internal/openapi/generator/yaml.ts")).parseYaml(SHOP),
   );
   for (
     const [name, content] of [["b.yml", windows], ["c.yaml", utf16(windows, true)], [

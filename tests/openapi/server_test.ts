@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
-import { readParameters } from "../internal/openapi/runtime/parameters.ts";
-import { runtime } from "../openapi.ts";
-import { FORM, formData, JSON_TYPE, latin1 } from "./support/bodies.ts";
-import { generated, generatedFor } from "./support/generated.ts";
+import { readParameters } from "../../internal/openapi/runtime/parameters.ts";
+import { runtime } from "../../openapi.ts";
+import { FORM, formData, JSON_TYPE, latin1 } from "../support/bodies.ts";
+import { generated, generatedFor } from "../support/generated.ts";
 
 const int = { type: "integer" };
 const list = { type: "array", items: int };

@@ -1,5 +1,5 @@
 import { assertLess } from "@std/assert";
-import { spawn } from "./support/process.ts";
+import { spawn } from "../support/process.ts";
 
 Deno.test("topics that nobody uses and streams that have ended hold no memory", async () => {
   const flags = ["--v8-flags=--expose-gc", "tests/fixtures/churn.ts"];

@@ -1,9 +1,9 @@
 import { assertEquals, assertGreater, assertThrows } from "@std/assert";
-import { decode as d, respond, Router } from "../mod.ts";
-import { openapi } from "../openapi.ts";
-import { generated } from "./support/generated.ts";
-import { z } from "./support/libraries.ts";
-import { check, fc } from "./support/property.ts";
+import { decode as d, respond, Router } from "../../mod.ts";
+import { openapi } from "../../openapi.ts";
+import { generated } from "../support/generated.ts";
+import { z } from "../support/libraries.ts";
+import { check, fc } from "../support/property.ts";
 
 const INFO = { title: "Harbour", version: "1.0.0" };
 const ok = () => respond.empty(200);

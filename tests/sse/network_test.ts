@@ -1,11 +1,11 @@
 import { assertEquals, assertLess } from "@std/assert";
 import { spy } from "@std/testing/mock";
-import { Router, Signal, sse } from "../mod.ts";
-import { EventReader } from "./support/events.ts";
-import { EventSource } from "./support/libraries.ts";
-import { fetchRaw, listen, relay, sendRaw } from "./support/net.ts";
-import { awkwardText, check, fc, range } from "./support/property.ts";
-import { delay, eventually } from "./support/wait.ts";
+import { Router, Signal, sse } from "../../mod.ts";
+import { EventReader } from "../support/events.ts";
+import { EventSource } from "../support/libraries.ts";
+import { fetchRaw, listen, relay, sendRaw } from "../support/net.ts";
+import { awkwardText, check, fc, range } from "../support/property.ts";
+import { delay, eventually } from "../support/wait.ts";
 
 const streaming = (signal, options) => new Router().get("/", (r) => sse(r, signal, options));
 

@@ -2,10 +2,10 @@
 // own, so that the test knows which survive, whatever they are called.
 
 import { assertEquals } from "@std/assert";
-import { migrateDown, newMigration } from "../migrate.ts";
-import * as s from "../schema.ts";
-import { databaseTest } from "./support/databases.ts";
-import { check, fc, range } from "./support/property.ts";
+import { migrateDown, newMigration } from "../../migrate.ts";
+import * as s from "../../schema.ts";
+import { databaseTest } from "../support/databases.ts";
+import { check, fc, range } from "../support/property.ts";
 
 const NAMES = ["a", "b", "order", 'quo"te', "it's é", "x".repeat(63)];
 const uuid = (n) => `00000000-0000-4000-8000-00000000000${n}`;

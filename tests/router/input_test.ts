@@ -1,12 +1,12 @@
 import { assertEquals, assertInstanceOf, assertStringIncludes, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
-import { decode as d, respond, Router } from "../mod.ts";
-import { FORM, inPieces, JSON_TYPE, post } from "./support/bodies.ts";
-import { browserTest } from "./support/browser.ts";
-import { v, z } from "./support/libraries.ts";
-import { listen } from "./support/net.ts";
-import { startApp } from "./support/process.ts";
-import { eventually } from "./support/wait.ts";
+import { decode as d, respond, Router } from "../../mod.ts";
+import { FORM, inPieces, JSON_TYPE, post } from "../support/bodies.ts";
+import { browserTest } from "../support/browser.ts";
+import { v, z } from "../support/libraries.ts";
+import { listen } from "../support/net.ts";
+import { startApp } from "../support/process.ts";
+import { eventually } from "../support/wait.ts";
 
 const echo = (_, { params, query, body }) => respond.json({ params, query, body });
 

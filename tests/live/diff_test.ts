@@ -1,8 +1,8 @@
 import { assertEquals, assertLess } from "@std/assert";
-import { html as h, raw } from "../html.ts";
-import { applyPatch, toMarkup } from "../internal/browser/patch.ts";
-import { Differ } from "../internal/live/diff.ts";
-import { check, fc, range } from "./support/property.ts";
+import { html as h, raw } from "../../html.ts";
+import { applyPatch, toMarkup } from "../../internal/browser/patch.ts";
+import { Differ } from "../../internal/live/diff.ts";
+import { check, fc, range } from "../support/property.ts";
 
 /** Takes renders in turn, checks that the browser ends up with each, and returns what was sent. */
 function wire() {

@@ -1,8 +1,8 @@
 import { assertEquals, assertGreater } from "@std/assert";
-import * as d from "../decode.ts";
-import { generatedFor } from "./support/generated.ts";
-import { Ajv2020 } from "./support/libraries.ts";
-import { fc, sample } from "./support/property.ts";
+import * as d from "../../decode.ts";
+import { generatedFor } from "../support/generated.ts";
+import { Ajv2020 } from "../support/libraries.ts";
+import { fc, sample } from "../support/property.ts";
 
 const key = fc.constantFrom("a", "b", "c");
 const { value } = fc.letrec((tie) => ({

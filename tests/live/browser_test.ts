@@ -1,13 +1,13 @@
 import { assertEquals, assertGreater } from "@std/assert";
 import "htmx.org/package.json" with { type: "json" };
-import { defineView, Live, redirect } from "../live.ts";
-import { html as h, respond, Router, Signal } from "../mod.ts";
-import { browserTest } from "./support/browser.ts";
-import { SECRET } from "./support/live.ts";
-import { listen, relay } from "./support/net.ts";
-import { startApp } from "./support/process.ts";
-import { range } from "./support/property.ts";
-import { becomes, delay, eventually } from "./support/wait.ts";
+import { defineView, Live, redirect } from "../../live.ts";
+import { html as h, respond, Router, Signal } from "../../mod.ts";
+import { browserTest } from "../support/browser.ts";
+import { SECRET } from "../support/live.ts";
+import { listen, relay } from "../support/net.ts";
+import { startApp } from "../support/process.ts";
+import { range } from "../support/property.ts";
+import { becomes, delay, eventually } from "../support/wait.ts";
 
 const status = (page, wanted) =>
   eventually(async () =>

@@ -1,8 +1,8 @@
-import { kvBroker } from "../kv.ts";
-import { defineView, Live } from "../live.ts";
-import { html as h, Router, Signal } from "../mod.ts";
-import { openPage, SECRET, tokenOf } from "./support/live.ts";
-import { listen } from "./support/net.ts";
+import { kvBroker } from "../../kv.ts";
+import { defineView, Live } from "../../live.ts";
+import { html as h, Router, Signal } from "../../mod.ts";
+import { openPage, SECRET, tokenOf } from "../support/live.ts";
+import { listen } from "../support/net.ts";
 
 Deno.test("a view whose broker has lost its messages is mounted again", async () => {
   let mounts = 0;

@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertLess, assertStrictEquals, assertThrows } from "@std/assert";
 import { spy, stub } from "@std/testing/mock";
 import { FakeTime } from "@std/testing/time";
-import { html, Signal, sse } from "../mod.ts";
-import { EventReader } from "./support/events.ts";
-import { check, fc, range } from "./support/property.ts";
-import { eventually, turn } from "./support/wait.ts";
+import { html, Signal, sse } from "../../mod.ts";
+import { EventReader } from "../support/events.ts";
+import { check, fc, range } from "../support/property.ts";
+import { eventually, turn } from "../support/wait.ts";
 
 const request = (id, query = "") =>
   new Request(`http://localhost/${query}`, { headers: id ? { "last-event-id": id } : {} });

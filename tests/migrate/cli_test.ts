@@ -1,10 +1,10 @@
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import * as s from "../schema.ts";
-import { browserTest } from "./support/browser.ts";
-import { databaseTest } from "./support/databases.ts";
-import { cli, ROOT, startApp, startCli } from "./support/process.ts";
-import { range } from "./support/property.ts";
-import { becomes, eventually } from "./support/wait.ts";
+import * as s from "../../schema.ts";
+import { browserTest } from "../support/browser.ts";
+import { databaseTest } from "../support/databases.ts";
+import { cli, ROOT, startApp, startCli } from "../support/process.ts";
+import { range } from "../support/property.ts";
+import { becomes, eventually } from "../support/wait.ts";
 
 function writeConfig({ folder, url }, columns) {
   const database = url

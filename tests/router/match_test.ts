@@ -1,7 +1,7 @@
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
-import { respond, Router } from "../mod.ts";
-import { fetchRaw, listen } from "./support/net.ts";
-import { awkwardText, check, fc } from "./support/property.ts";
+import { respond, Router } from "../../mod.ts";
+import { fetchRaw, listen } from "../support/net.ts";
+import { awkwardText, check, fc } from "../support/property.ts";
 
 /** A router whose routes, each `"/path"` or `"METHOD /path"`, answer with themselves. */
 function routerOf(routes) {

@@ -7,12 +7,12 @@ import {
   assertThrows,
 } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { defineView, Live, redirect, testView } from "../live.ts";
-import { decode as d, html as h, Router, Signal } from "../mod.ts";
-import { openPage, SECRET, tokenOf } from "./support/live.ts";
-import { fetchRaw, listen, sendRaw } from "./support/net.ts";
-import { range } from "./support/property.ts";
-import { delay, eventually } from "./support/wait.ts";
+import { defineView, Live, redirect, testView } from "../../live.ts";
+import { decode as d, html as h, Router, Signal } from "../../mod.ts";
+import { openPage, SECRET, tokenOf } from "../support/live.ts";
+import { fetchRaw, listen, sendRaw } from "../support/net.ts";
+import { range } from "../support/property.ts";
+import { delay, eventually } from "../support/wait.ts";
 
 function counterOn(signal = new Signal(), more = {}) {
   return defineView({

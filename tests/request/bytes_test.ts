@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertLess, assertRejects } from "@std/assert";
-import { decode as d, InputError, readBody, readQuery } from "../mod.ts";
+import { decode as d, InputError, readBody, readQuery } from "../../mod.ts";
 import {
   FORM,
   formData,
@@ -12,8 +12,8 @@ import {
   post,
   utf16,
   utf8,
-} from "./support/bodies.ts";
-import { awkwardText, check, fc, range } from "./support/property.ts";
+} from "../support/bodies.ts";
+import { awkwardText, check, fc, range } from "../support/property.ts";
 
 const read = (body, type, limits) => readBody(post(body, type), d.unknown(), limits);
 

@@ -2,10 +2,10 @@ import { assertEquals, assertGreater, assertStringIncludes } from "@std/assert";
 import "htmx.org/package.json" with { type: "json" };
 import "htmx2/package.json" with { type: "json" };
 import "htmx-ext-sse/package.json" with { type: "json" };
-import { html as h, hx, respond, Router, Signal, sse } from "../mod.ts";
-import { browserTest } from "./support/browser.ts";
-import { listen, relay } from "./support/net.ts";
-import { becomes, delay, eventually } from "./support/wait.ts";
+import { html as h, hx, respond, Router, Signal, sse } from "../../mod.ts";
+import { browserTest } from "../support/browser.ts";
+import { listen, relay } from "../support/net.ts";
+import { becomes, delay, eventually } from "../support/wait.ts";
 
 const SCRIPTS = {
   2: ["htmx2/dist/htmx.js", "htmx-ext-sse/dist/sse.js"],

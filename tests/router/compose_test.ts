@@ -1,6 +1,6 @@
 import { assertEquals, assertInstanceOf, assertStringIncludes, assertThrows } from "@std/assert";
 import { stub } from "@std/testing/mock";
-import { html, HttpError, respond, Router } from "../mod.ts";
+import { html, HttpError, respond, Router } from "../../mod.ts";
 
 const to = (path, init) => new Request(`http://a.test${path}`, init);
 const ok = () => respond.text("ok");

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { GapError, LagError, Signal } from "../signal.ts";
-import { check, fc, range } from "./support/property.ts";
+import { GapError, LagError, Signal } from "../../signal.ts";
+import { check, fc, range } from "../support/property.ts";
 
 async function take(subscription, count) {
   const messages = [];

@@ -1,6 +1,6 @@
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
-import { HttpError, hx, respond, Signal, sse } from "../mod.ts";
-import { awkwardText, check, fc } from "./support/property.ts";
+import { HttpError, hx, respond, Signal, sse } from "../../mod.ts";
+import { awkwardText, check, fc } from "../support/property.ts";
 
 const triggerOf = (response) => response.headers.get("hx-trigger");
 

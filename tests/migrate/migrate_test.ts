@@ -1,10 +1,10 @@
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
-import { migrateDown, migrateUp, migrationStatus, newMigration } from "../migrate.ts";
-import { postgresDatabase } from "../postgres.ts";
-import * as s from "../schema.ts";
-import { utf16 } from "./support/bodies.ts";
-import { databaseTest } from "./support/databases.ts";
-import { range } from "./support/property.ts";
+import { migrateDown, migrateUp, migrationStatus, newMigration } from "../../migrate.ts";
+import { postgresDatabase } from "../../postgres.ts";
+import * as s from "../../schema.ts";
+import { utf16 } from "../support/bodies.ts";
+import { databaseTest } from "../support/databases.ts";
+import { range } from "../support/property.ts";
 
 const one = (column) => s.table("t", { id: s.id(), c: column });
 const states = async (db) => (await migrationStatus(db)).map(({ state }) => state);
@@ -273,7 +273,7 @@ databaseTest(
   "the example's migrations, of format 1, apply and match its tables",
   async (project) => {
     await using db = await project();
-    const dir = new URL("../examples/stored/migrations", import.meta.url);
+    const dir = new URL("../../examples/stored/migrations", import.meta.url);
     const messages = s.table("messages", {
       id: s.id(),
       text: s.string(500),
