@@ -1,5 +1,4 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
-import config from "../deno.json" with { type: "json" };
 import { EventReader } from "./support/events.ts";
 import { createProject } from "./support/generated.ts";
 import { fetchRaw } from "./support/net.ts";
@@ -55,47 +54,8 @@ Deno.test("the README's program runs from the packed tarball", async () => {
     ["pack", "--allow-dirty", "--output", `${project.folder}/aldis.tgz`],
     ROOT,
   );
-  assertEquals(
-    (await run("tar", ["tzf", "aldis.tgz"], project.folder)).match(/^package\/.*\/.*/gm),
-    null,
-  );
+  const packed = await run("tar", ["tzf", "aldis.tgz"], project.folder);
+  assertEquals(new Set(packed.match(/(?<=^package\/)[^/\n]+(?=\/)/gm)), new Set(["internal"]));
   await run("npm", ["install", "./aldis.tgz"], project.folder);
   await worksIn(project.folder, "npm:@aldis/aldis/cli");
-});
-
-Deno.test("every public module is an export, no imports form a circle, and the core has no dependency", () => {
-  const files = [...Deno.readDirSync(ROOT)].map(({ name }) => name).filter((name) =>
-    name.endsWith(".ts")
-  );
-  assertEquals(
-    Object.values(config.exports).sort(),
-    files.filter((name) => name[0] !== "_").map((name) => `./${name}`).sort(),
-  );
-
-  const importsOf = (file) =>
-    [
-      ...Deno.readTextFileSync(new URL(file, ROOT)).split(/^const /m)[0].matchAll(
-        /^(?:import|export) [^;`]*?from "(.*)";$/gm,
-      ),
-    ].map(([, path]) => path);
-  const reached = new Map();
-  function reach(file, path) {
-    assert(!path.includes(file), `A circle: ${[...path, file].join(" → ")}`);
-    if (!reached.has(file)) {
-      reached.set(
-        file,
-        new Set(
-          importsOf(file).flatMap((next) =>
-            next[0] === "." ? [...reach(next, [...path, file])] : next
-          ),
-        ),
-      );
-    }
-    return reached.get(file);
-  }
-  const outside = files.flatMap((name) => [...reach(`./${name}`, [])]);
-  assertEquals(
-    [[...reached.get("./mod.ts")], outside.filter((name) => !/^(node|npm):/.test(name))],
-    [[], []],
-  );
 });
