@@ -31,7 +31,16 @@ import { Log, newStamp } from "./internal/signal/log.ts";
 import { Subscriber } from "./internal/signal/subscription.ts";
 import type { Message } from "./internal/signal/types.ts";
 
-export type { Broker, LogCall, LogPage } from "./internal/broker/contract.ts";
+export type {
+  Broker,
+  LogCall,
+  LogLife,
+  LogPage,
+  LogQuery,
+  LogSelection,
+  LogState,
+} from "./internal/broker/contract.ts";
+export type { History } from "./internal/broker/history.ts";
 export { GapError, type GapReason, LagError, type Message } from "./internal/signal/types.ts";
 
 /** Options for a {@linkcode Signal}. */

@@ -25,3 +25,20 @@ export function readRecord(text: string): StoredMessage | undefined {
     return undefined;
   }
 }
+
+/** What a store's index calls a record whose topics cannot be read. It may be on any topic. */
+export const DAMAGED = "*";
+
+const HEADER = /^\[1,\d+,\[((?:null,?|"[^"\\]*(?:\\.[^"\\]*)*",?)*)\],/;
+const TOPIC = /null|"[^"\\]*(?:\\.[^"\\]*)*"/g;
+
+/** What a store's index calls a topic: the text that stands for it in a record. */
+export function topicKey(topic: Topic): string {
+  return JSON.stringify(topic ?? null);
+}
+
+/** The keys of a record's topics, read without its value. */
+export function topicKeysOf(record: string): string[] {
+  const list = HEADER.exec(record)?.[1];
+  return list === undefined ? [DAMAGED] : list.match(TOPIC) ?? [];
+}

@@ -1,0 +1,24 @@
+/** The first release, from this repository's history, to run beside today's code. */
+
+import { ROOT } from "./process.ts";
+
+const COMMIT = "a3ec9bd";
+const git = (...args) => new Deno.Command("git", { args, cwd: ROOT }).outputSync().success;
+
+/** False in a shallow clone. */
+export const hasRelease = git("cat-file", "-e", `${COMMIT}^{commit}`);
+
+let loading;
+
+/** What its `mod.ts`, `live.ts`, `redis.ts`, `postgres.ts` and `kv.ts` export. */
+export function loadRelease() {
+  return loading ??= (async () => {
+    const folder = await Deno.makeTempDir({ prefix: "aldis-release-" });
+    git("archive", `--output=${folder}/release.tar`, COMMIT);
+    await new Deno.Command("tar", { args: ["xf", "release.tar"], cwd: folder }).output();
+    const modules = ["mod", "live", "redis", "postgres", "kv"];
+    const loaded = await Promise.all(modules.map((name) => import(`file://${folder}/${name}.ts`)));
+    await Deno.remove(folder, { recursive: true });
+    return Object.assign({}, ...loaded);
+  })();
+}
