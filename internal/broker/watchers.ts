@@ -1,0 +1,163 @@
+/**
+ * Makes a broker's `watch`: one wake-up connection and one poll for all of its logs, while any is
+ * watched. Each poll also sends a probe. While probes come back, wake-ups can be trusted and polls
+ * are rare; when one does not, the connection is replaced and polls take over.
+ */
+
+import { withDeadline } from "../base/deadline.ts";
+import type { LogState } from "./contract.ts";
+
+/** What a wake-up connection reports. */
+export interface Ear {
+  /** A log has changed. Any other text, such as a probe, only shows that wake-ups arrive. */
+  hear(name: string): void;
+  /** It has connected, or connected again, so any log may have changed. */
+  connected(): void;
+  /** Wake-ups may no longer arrive. */
+  doubt(): void;
+}
+
+/** A watched log, as it stood when it was last read. */
+export interface Watched extends LogState {
+  readonly name: string;
+}
+
+export interface WakeSource {
+  /** Listens on a connection of its own until `stop` aborts. If it ends early, it is called again. */
+  listen(ear: Ear, stop: AbortSignal): Promise<void>;
+  /**
+   * In one call to the store: sends `PROBE` as a wake-up, and names the logs that have changed. With
+   * `renew`, it also gives the empty ones their full time to live.
+   */
+  poll(logs: readonly Watched[], renew: boolean, signal: AbortSignal): Promise<readonly string[]>;
+}
+
+/** No log has this name, since names have no control characters. */
+export const PROBE = "\n";
+
+const QUICK_POLL = 2000;
+const IDLE_POLL = 30_000;
+const POLL_TIMEOUT = 5000;
+const RETRY_TIME = 1000;
+const RENEWAL_INTERVAL = 6 * 3_600_000;
+
+export class Watchers implements Ear {
+  readonly #source: WakeSource;
+  readonly #logs = new Map<string, { wakes: Set<{ wake(): void }>; state?: LogState }>();
+  /** Aborts when nothing is watched any more. */
+  #watching: AbortController | undefined;
+  /** Aborts to end the present connection. */
+  #listening: AbortController | undefined;
+  /** Aborts to cut the wait for the next idle poll short. */
+  #resting: AbortController | undefined;
+  #hasHeard = false;
+
+  constructor(source: WakeSource) {
+    this.#source = source;
+  }
+
+  readonly watch = (name: string, wake: () => void): () => void => {
+    const watcher = { wake };
+    const log = this.#logs.get(name) ?? { wakes: new Set() };
+    this.#logs.set(name, log);
+    log.wakes.add(watcher);
+    if (!this.#watching) {
+      const { signal } = this.#watching = new AbortController();
+      this.#keepListening(signal);
+      this.#keepPolling(signal);
+    }
+    return () => {
+      if (log.wakes.delete(watcher) && log.wakes.size === 0) this.#logs.delete(name);
+      if (this.#logs.size > 0) return;
+      for (const stop of [this.#watching, this.#listening, this.#resting]) stop?.abort();
+      this.#watching = undefined;
+    };
+  };
+
+  /** Notes what a read found, for the next poll to compare. */
+  saw(name: string, { epoch, head, lives }: LogState): void {
+    const log = this.#logs.get(name);
+    if (log) log.state = { epoch, head, lives };
+  }
+
+  hear(name: string): void {
+    this.#hasHeard = true;
+    this.#wake([name]);
+  }
+
+  connected(): void {
+    this.#wake(this.#logs.keys());
+  }
+
+  doubt(): void {
+    this.#hasHeard = false;
+    this.#resting?.abort();
+  }
+
+  #wake(names: Iterable<string>): void {
+    for (const name of names) this.#logs.get(name)?.wakes.forEach(({ wake }) => wake());
+  }
+
+  /** Failures pass in silence: reading a log reports an outage. */
+  async #keepListening(stop: AbortSignal): Promise<void> {
+    while (!stop.aborted) {
+      const { signal } = this.#listening = new AbortController();
+      // A silent connection may never finish closing, so its end is not waited for.
+      await Promise.race([this.#source.listen(this, signal).catch(() => {}), untilAborted(signal)]);
+      if (signal.aborted) continue;
+      this.doubt();
+      await pause(RETRY_TIME, stop);
+    }
+  }
+
+  async #keepPolling(stop: AbortSignal): Promise<void> {
+    let sinceRenewal = 0;
+    let unheard = 0;
+    await pause(QUICK_POLL, stop);
+    while (!stop.aborted) {
+      this.#hasHeard = false;
+      const renew = sinceRenewal >= RENEWAL_INTERVAL;
+      if (await this.#poll(renew) && renew) sinceRenewal = 0;
+      await pause(QUICK_POLL, stop);
+      if (stop.aborted) return;
+      sinceRenewal += this.#hasHeard ? IDLE_POLL : QUICK_POLL;
+      if (this.#hasHeard) {
+        unheard = 0;
+        await pause(IDLE_POLL - QUICK_POLL, (this.#resting = new AbortController()).signal);
+      } else if (unheard++ % (IDLE_POLL / QUICK_POLL) === 0) this.#listening?.abort();
+    }
+  }
+
+  async #poll(renew: boolean): Promise<boolean> {
+    const logs = [...this.#logs].flatMap(([name, { state }]) => state ? [{ name, ...state }] : []);
+    try {
+      const call = (signal: AbortSignal) => this.#source.poll(logs, renew, signal);
+      this.#wake(await withDeadline("poll the store", POLL_TIMEOUT, call));
+      return true;
+    } catch {
+      // Each signal then finds the outage for itself, reports it and tries again.
+      this.#wake(this.#logs.keys());
+      return false;
+    }
+  }
+}
+
+export function untilAborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) =>
+    signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())
+  );
+}
+
+/** Waits for the time to pass, or for `stop`. */
+export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (stop.aborted) return resolve();
+    const end = () => {
+      clearTimeout(timer);
+      stop.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, milliseconds);
+    stop.addEventListener("abort", end);
+  });
+}
