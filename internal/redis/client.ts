@@ -1,4 +1,9 @@
-/** Commands and scripts on the caller's `npm:redis` client or pool. */
+/** The clients that Aldis takes, and how it tells them apart. */
+
+import { show } from "../base/check.ts";
+import type { Driver } from "./driver.ts";
+import { type Ioredis, ioredisDriver } from "./ioredis.ts";
+import { type NodeRedis, nodeRedisDriver } from "./node_redis.ts";
 
 /** A client or a pool of `npm:redis`. You connect it, and you close it. */
 export interface RedisClient {
@@ -8,38 +13,28 @@ export interface RedisClient {
   on(event: "error", listener: () => void): unknown;
 }
 
-const adopted = new WeakSet<RedisClient>();
+/** A client, pool, cluster or sentinel of `npm:redis`, or a `Redis` or `Cluster` of `npm:ioredis`. */
+export type AnyRedisClient =
+  | RedisClient
+  | { readonly getSlotMaster: unknown }
+  | { readonly getSentinelNode: unknown }
+  | { readonly defineCommand: unknown };
 
-/** Without a listener for errors, a client that loses its connection never reconnects. */
-export function adopt(client: RedisClient): void {
-  if (adopted.has(client)) return;
-  adopted.add(client);
-  client.on("error", () => {});
-}
+const SUPPORTED = "a client, pool, cluster or sentinel of npm:redis 5 or later, " +
+  "or a Redis or Cluster of npm:ioredis";
 
-/** Aborting takes a command out of the client's offline queue, so that it does not run late. */
-export function command<T>(
-  client: RedisClient,
-  args: string[],
-  abortSignal: AbortSignal,
-): Promise<T> {
-  // The empty mapping overrides one that would turn text into buffers.
-  const options = { abortSignal, typeMapping: {} };
-  return client.sendCommand(args, options) as Promise<T>;
-}
+/** `action` completes "Cannot …" in the error for any other client. */
+export function driverFor(client: AnyRedisClient, action: string): Driver {
+  const has = (method: string) => typeof Object(client)[method] === "function";
+  const refusal = (name: string) =>
+    new TypeError(`Cannot ${action}: it takes ${SUPPORTED}, but got ${name}`);
 
-/** A Lua script on one key. It is sent whole only when the server does not know it. */
-export function script<T>(
-  source: string,
-): (client: RedisClient, key: string, args: readonly string[], signal: AbortSignal) => Promise<T> {
-  let hash: string | undefined;
-  return async (client, key, args, signal) => {
-    hash ??= await command<string>(client, ["SCRIPT", "LOAD", source], signal);
-    try {
-      return await command<T>(client, ["EVALSHA", hash, "1", key].concat(args), signal);
-    } catch (error) {
-      if (!String((error as Error)?.message).startsWith("NOSCRIPT")) throw error;
-      return command<T>(client, ["EVAL", source, "1", key].concat(args), signal);
-    }
-  };
+  if (!has("sendCommand") || !has("on")) throw refusal(show(client));
+  if (has("defineCommand")) {
+    if ((client as Ioredis).options.role === "slave") throw refusal("a client of replicas");
+    return ioredisDriver(client as Ioredis);
+  }
+  if (has("send_command")) throw refusal("a client of npm:redis 3 or earlier");
+  if (has("disconnect") && !has("destroy")) throw refusal("a client of npm:redis 4");
+  return nodeRedisDriver(client as NodeRedis);
 }

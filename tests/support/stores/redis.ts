@@ -6,56 +6,74 @@ import { spawn, started } from "../process.ts";
 import { findProgram } from "../programs.ts";
 import { manage } from "./manage.ts";
 
-export async function connectRedis(url, { pool } = {}) {
-  const { createClient, createClientPool } = await import("redis");
-  const options = { url, socket: { reconnectStrategy: 20 } };
+/** Literal specifiers, so that `deno cache` finds them for the oldest Deno. */
+export const loadNodeRedis = () => import("redis");
+export const loadIoredis = () => import("npm:ioredis@6.2.0");
+
+/** `client` comes from `npm:redis`, or from `npm:ioredis` with `ioredis`. */
+export async function connectRedis(url, { pool, ioredis, ...more } = {}) {
+  if (ioredis) {
+    const { Redis } = await loadIoredis();
+    return await adapt(new Redis(url, { lazyConnect: true, retryStrategy: () => 20, ...more }));
+  }
+  const { createClient, createClientPool } = await loadNodeRedis();
+  const options = { url, socket: { reconnectStrategy: 20 }, ...more };
   // A pool that can shrink leaves a timer behind when it is destroyed.
-  const client = pool
-    ? createClientPool(options, { minimum: 3, maximum: 3 })
-    : createClient(options);
-  const parts = { client, broker: redisBroker(client), store: redisStore(client) };
-  await client.connect();
-  return { ...parts, close: () => client.destroy() };
+  return await adapt(
+    pool ? createClientPool(options, { minimum: 3, maximum: 3 }) : createClient(options),
+  );
 }
 
-export async function startRedis({ durable = true } = {}) {
-  const [folder, port] = [await Deno.makeTempDir(), freePort()];
-  const args = [
-    "--bind",
-    "127.0.0.1",
-    "--port",
-    `${port}`,
-    "--dir",
-    folder,
-    "--save",
-    "",
-    "--appendonly",
-    durable ? "yes" : "no",
-  ];
-  const launch = () => {
-    const process = spawn(findProgram("redis"), [...args, "--appendfsync", "always"]);
-    return started(process, () => process.output.includes("Ready to accept"));
-  };
-  const urlAt = (port) => `redis://127.0.0.1:${port}`;
+/** Connects a client of either library, and makes its broker and its store. */
+export async function adapt(client) {
+  const parts = { client, broker: redisBroker(client), store: redisStore(client) };
+  await client.connect();
+  const close = () => client.destroy ? client.destroy() : client.disconnect();
+  let closing;
+  return { ...parts, close: () => closing ??= Promise.resolve(close()) };
+}
+
+/** What the suites do to a store behind its broker's back. `send` takes a key and a command. */
+export function tools(send, sendToAll) {
   const key = (name) => `aldis:log:${name}`;
-  return manage(folder, launch, "SIGKILL", {
+  const onLog = (name, command, ...args) => send(key(name), [command, key(name), ...args]);
+  return {
+    empty: () => sendToAll(["FLUSHALL"]),
+    size: async (name) =>
+      (await onLog(name, "XRANGE", "-", "+")).flatMap(([, [, text]]) => text.split("\n")).length,
+    trim: (name, keep) => onLog(name, "XTRIM", "MAXLEN", `${keep}`),
+    connections: async () =>
+      (await sendToAll(["CLIENT", "LIST"])).flatMap((list) => list.trim().split("\n")).length,
+    /** Of the stream alone, which leaves its index ahead of it. */
+    async backUp(name) {
+      const backup = `backup{${key(name)}}`;
+      await onLog(name, "COPY", backup, "REPLACE");
+      return () => send(backup, ["COPY", backup, key(name), "REPLACE"]);
+    },
+  };
+}
+
+export function launchRedis(folder, port, args, { config = [], ready = "Ready to accept" } = {}) {
+  const place = ["--bind", "127.0.0.1", "--port", `${port}`, "--dir", folder];
+  const process = spawn(findProgram("redis"), [...config, ...place, ...args]);
+  return started(process, () => process.output.includes(ready));
+}
+
+export async function startRedis({ durable = true, args = [] } = {}) {
+  const [folder, port] = [await Deno.makeTempDir(), freePort()];
+  const saving = ["--save", "", "--appendonly", durable ? "yes" : "no", "--appendfsync", "always"];
+  const urlAt = (port) => `redis://127.0.0.1:${port}`;
+  return manage(folder, () => launchRedis(folder, port, [...saving, ...args]), "SIGKILL", {
     port,
     env: { REDIS_URL: urlAt(port) },
-    async connect({ through = port, pool } = {}) {
-      const connection = await connectRedis(urlAt(through), { pool });
-      const send = (...args) => connection.client.sendCommand(args);
+    async connect({ through = port, ...options } = {}) {
+      const connection = await connectRedis(urlAt(through), options);
+      const { client } = connection;
+      const send = (...args) => options.ioredis ? client.call(...args) : client.sendCommand(args);
       return {
         ...connection,
-        empty: () => send("FLUSHALL"),
-        size: async (name) =>
-          (await send("XRANGE", key(name), "-", "+")).flatMap(([, [, text]]) => text.split("\n"))
-            .length,
-        trim: (name, keep) => send("XTRIM", key(name), "MAXLEN", `${keep}`),
-        connections: async () => (await send("CLIENT", "LIST")).trim().split("\n").length,
-        async backUp(name) {
-          await send("COPY", key(name), "backup", "REPLACE");
-          return () => send("COPY", "backup", key(name), "REPLACE");
-        },
+        ...tools((_key, args) => send(...args), async (args) => [await send(...args)]),
+        send,
       };
     },
   });
