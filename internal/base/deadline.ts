@@ -31,3 +31,17 @@ export function reporter(
 ): (error: unknown) => void {
   return (error) => void (async () => await onError(error as Error))().catch(console.error);
 }
+
+/** Waits for the time to pass, or for `stop`. */
+export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (stop.aborted) return resolve();
+    const end = () => {
+      clearTimeout(timer);
+      stop.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, milliseconds);
+    stop.addEventListener("abort", end);
+  });
+}

@@ -4,7 +4,7 @@
  * are rare; when one does not, the connection is replaced and polls take over.
  */
 
-import { withDeadline } from "../base/deadline.ts";
+import { pause, withDeadline } from "../base/deadline.ts";
 import type { LogState } from "./contract.ts";
 
 /** What a wake-up connection reports. */
@@ -148,16 +148,4 @@ export function untilAborted(signal: AbortSignal): Promise<void> {
   );
 }
 
-/** Waits for the time to pass, or for `stop`. */
-export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    if (stop.aborted) return resolve();
-    const end = () => {
-      clearTimeout(timer);
-      stop.removeEventListener("abort", end);
-      resolve();
-    };
-    const timer = setTimeout(end, milliseconds);
-    stop.addEventListener("abort", end);
-  });
-}
+export { pause };
