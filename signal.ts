@@ -25,9 +25,13 @@
 import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
 import type { Broker } from "./internal/broker/contract.ts";
+import { type History, readHistory } from "./internal/broker/history.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
-import { Log, newStamp } from "./internal/signal/log.ts";
+import { Log } from "./internal/signal/log.ts";
+import { whenSettled } from "./internal/signal/loops.ts";
+import { newEpoch } from "./internal/signal/position.ts";
+import { recent } from "./internal/signal/recent.ts";
 import { Subscriber } from "./internal/signal/subscription.ts";
 import type { Message } from "./internal/signal/types.ts";
 
@@ -45,8 +49,11 @@ export { GapError, type GapReason, LagError, type Message } from "./internal/sig
 
 /** Options for a {@linkcode Signal}. */
 export interface SignalOptions {
-  /** How many messages to keep for resuming, over all topics. Default 1024; 0 keeps nothing. */
-  history?: number;
+  /**
+   * What to keep for resuming, over all topics. Default: the newest 1,024 messages and all of the
+   * last five minutes, within 32 MiB. A number keeps just the newest so many, and 0 keeps nothing.
+   */
+  history?: number | History;
   /** Keeps the messages in a store that several instances share. Default: in this process. */
   broker?: Broker;
   /** What the signal is called in the store. A broker needs it. */
@@ -69,6 +76,8 @@ export interface SubscribeOptions {
 
 /** Options for {@linkcode Source.recent}. */
 export interface RecentOptions {
+  /** Give all that was sent after this cursor, or throw a `GapError` if some of it is gone. */
+  after?: string | null;
   /** Leave out what was sent after this cursor. */
   until?: string;
   /** Return only the newest so many. */
@@ -125,28 +134,31 @@ export abstract class Source<T> implements AsyncIterable<T> {
    * history does not reach back to `after`, and a `LagError` if it falls too far behind.
    */
   subscribe(options: SubscribeOptions = {}): Subscription<T> {
-    return new Subscriber(feedOf(this), (message) => message, options);
+    return new Subscriber(feedOf(this), (message) => message, options).asLoop();
   }
 
   /** The id of now. Put it in a rendered page, and the page's stream starts exactly there. */
   async cursor(): Promise<string> {
     const feed = feedOf(this);
-    if (feed.isRemote) await feed.refresh();
-    return feed.cursor();
+    if (!feed.isRemote) return feed.cursor();
+    await feed.refresh();
+    return new Promise((resolve) => whenSettled(feed.logs, () => resolve(feed.cursor())));
   }
 
   /** The messages that the history still holds, oldest first. */
-  async recent({ until, limit }: RecentOptions = {}): Promise<Message<T>[]> {
+  async recent({ after, until, limit }: RecentOptions = {}): Promise<Message<T>[]> {
     if (limit !== undefined) wholeNumber("read recent messages", "limit", limit);
-    const feed = feedOf(this);
-    if (feed.isRemote) await feed.refresh();
-    const messages = feed.until(until ?? feed.cursor());
-    return limit === undefined ? messages : messages.slice(Math.max(0, messages.length - limit));
+    const range = {
+      after: after ?? undefined,
+      until: until ?? undefined,
+      limit: limit ?? Infinity,
+    };
+    return await recent(feedOf(this), range);
   }
 
   /** The value of every message from now on, in order. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T, undefined> {
-    return new Subscriber(feedOf(this), valueOf, {});
+    return new Subscriber(feedOf(this), valueOf, {}).asLoop();
   }
 }
 
@@ -170,7 +182,7 @@ export class Signal<T = void> extends Source<T> {
   constructor(options: SignalOptions = {}) {
     super();
     if (options === TOPIC_VIEW) return;
-    const log = new Log(wholeNumber("create a signal", "history", options.history ?? 1024));
+    const log = new Log(readHistory(options.history ?? {}));
     if (options.broker) log.remote = mirror(log, options.broker, options);
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }
@@ -222,8 +234,24 @@ export class Signal<T = void> extends Source<T> {
   send(value: T): Promise<void> {
     const [{ log, topics }] = feedOf(this).parts;
     if (log.remote) return log.remote.send(topics, value);
-    log.append(topics, value, newStamp());
+    log.send(topics, value);
     return Promise.resolve();
+  }
+
+  /**
+   * Removes the history of every topic, from the store too. Listeners get a gap, and the signal can
+   * be used again.
+   */
+  async delete(): Promise<void> {
+    const [{ log, topics }] = feedOf(this).parts;
+    if (topics.length !== 1 || topics[0] !== undefined) {
+      throw new TypeError(
+        "Cannot delete a topic: all topics share one history, so delete the signal",
+      );
+    }
+    if (log.remote) return await log.remote.delete();
+    log.epoch = newEpoch();
+    log.lose("unknown", { sequence: 0, stamp: undefined });
   }
 
   /** The same signal on other topics. It shares the history, and costs nothing until it is used. */

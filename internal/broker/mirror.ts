@@ -1,71 +1,101 @@
-/** Keeps a log in step with its stored copy, so that every listener is served from memory. */
+/**
+ * Keeps the end of a log in step with its store. Each read begins with the newest record that is
+ * already known, so it shows whether the store still continues what the listeners have had.
+ */
 
-import { withDeadline } from "../base/deadline.ts";
-import { type Log, newEpoch, type Remote, type Topic } from "../signal/log.ts";
-import type { GapReason } from "../signal/types.ts";
-import type { LogPage } from "./contract.ts";
-import { type Link, Outbox } from "./outbox.ts";
-import { readRecord } from "./record.ts";
+import type { Stretch, Topic } from "../signal/entry.ts";
+import type { Join, Log, Remote } from "../signal/log.ts";
+import { type Position, survives } from "../signal/position.ts";
+import { Archive } from "./archive.ts";
+import { type LogPage, MAX_LIVES } from "./contract.ts";
+import { Joining } from "./join.ts";
+import { hasMarkedLoss, lifeAfter, Link, type LinkOptions } from "./link.ts";
+import { Outbox } from "./outbox.ts";
+import { readRecord, stampIn } from "./record.ts";
 
-/** The store keeps this many beyond the history, for instances that are a burst or an outage behind. */
-const SLACK = 10_000;
-const MAX_PAGE = 5001;
-/** A wake-up can be lost, so a log with listeners is also read this often. */
+/** A wake-up can be lost, so unless the broker polls, a log with listeners is read this often. */
 const POLL_TIME = 2000;
 const RETRY_TIME = 250;
+/** A log without listeners reads this many new records. Past that, it skips to the end. */
+const CATCH_UP = 64;
 
 interface Waiter {
-  onFresh(): void;
-  /** Without this, it waits through a failure. */
-  onFailure?(error: unknown): void;
+  readonly stop: AbortSignal | undefined;
+  resolve(): void;
+  reject(error: unknown): void;
 }
 
 export class Mirror implements Remote {
-  readonly #log: Log;
-  readonly #link: Link;
+  readonly log: Log;
+  readonly link: Link;
+  readonly archive: Archive;
+  sharesLives = false;
+  /** Whether it has listeners, and has caught up since they came. */
+  isFollowed = false;
+
   readonly #outbox: Outbox;
-  readonly #action: string;
-  readonly #waiters = new Set<Waiter>();
+  #waiters: Waiter[] = [];
   #unwatch: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isLoaded = false;
   #isReading = false;
   #isStale = false;
-  #isDown = false;
+  #failures = 0;
 
-  constructor(log: Log, link: Link) {
-    this.#log = log;
-    this.#link = link;
-    this.#outbox = new Outbox(link, log.capacity + SLACK, () => this.#unwatch && this.#wake());
-    this.#action = `read the signal "${link.name}"`;
+  constructor(log: Log, options: LinkOptions) {
+    this.log = log;
+    this.link = new Link(options);
+    this.archive = new Archive(log, this.link, () => this.refresh());
+    this.#outbox = new Outbox(this.link, log.history, () => this.#unwatch && this.#wake());
   }
 
   send(topics: readonly Topic[], value: unknown): Promise<void> {
     return this.#outbox.send(topics, value);
   }
 
-  refresh(): Promise<void> {
-    return new Promise((onFresh, onFailure) => this.#wait({ onFresh, onFailure }));
+  refresh(stop?: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#waiters.push({ stop, resolve, reject });
+      this.#wake();
+    });
   }
 
-  whenFresh(onFresh: () => void): () => void {
-    const waiter = { onFresh };
-    this.#wait(waiter);
-    return () => this.#waiters.delete(waiter);
+  join(isResume: boolean): Join {
+    return new Joining(this, isResume);
+  }
+
+  async stampAt(sequence: number): Promise<number | undefined> {
+    return stampIn(await this.archive.probe(sequence), sequence);
+  }
+
+  read(topics: readonly Topic[], after: number): Promise<Stretch> {
+    return this.archive.read(topics, after);
+  }
+
+  readBack(
+    topics: readonly Topic[],
+    after: number,
+    until: number,
+    limit: number,
+  ): Promise<Stretch> {
+    return this.archive.readBack(topics, after, until, limit);
+  }
+
+  async delete(): Promise<void> {
+    await this.#outbox.settled();
+    await this.link.delete();
+    if (this.#unwatch) await this.refresh();
   }
 
   setListening(listening: boolean): void {
-    if (listening) this.#unwatch ??= this.#link.broker.watch(this.#link.name, () => this.#wake());
+    if (listening) this.#unwatch ??= this.link.broker.watch(this.link.name, () => this.#wake());
     else {
       this.#unwatch?.();
       this.#unwatch = undefined;
+      this.isFollowed = false;
+      this.archive.prune(0);
       clearTimeout(this.#timer);
     }
-  }
-
-  #wait(waiter: Waiter): void {
-    this.#waiters.add(waiter);
-    this.#wake();
   }
 
   #wake(): void {
@@ -77,116 +107,115 @@ export class Mirror implements Remote {
 
   async #readWhileStale(): Promise<void> {
     clearTimeout(this.#timer);
-    while (this.#isStale && (this.#unwatch || this.#waiters.size > 0)) {
+    while (this.#isStale) {
       this.#isStale = false;
       // A read that began before a waiter came may not have all that the waiter must see.
-      const served = [...this.#waiters];
+      const served = this.#waiters.splice(0).filter(({ stop }) => !stop?.aborted);
+      if (served.length === 0 && !this.#unwatch) break;
       try {
         await this.#catchUp();
       } catch (error) {
-        this.#fail(error);
+        if (this.#failures++ === 0 && this.#unwatch) this.link.report(error);
+        for (const { reject } of [...served, ...this.#waiters.splice(0)]) reject(error);
         break;
       }
-      this.#isDown = false;
-      for (const waiter of served) if (this.#waiters.delete(waiter)) waiter.onFresh();
+      this.#failures = 0;
+      this.isFollowed = this.#unwatch !== undefined;
+      this.archive.prune();
+      for (const { resolve } of served) resolve();
     }
     this.#isReading = false;
-    if (this.#unwatch) {
-      this.#timer = setTimeout(() => this.#wake(), this.#isDown ? RETRY_TIME : POLL_TIME);
-    }
-  }
-
-  #fail(error: unknown): void {
-    if (this.#unwatch && !this.#isDown) this.#link.report(error);
-    this.#isDown = true;
-    for (const waiter of this.#waiters) {
-      if (waiter.onFailure && this.#waiters.delete(waiter)) waiter.onFailure(error);
-    }
-  }
-
-  #read(after: number, limit: number = MAX_PAGE): Promise<LogPage> {
-    const { broker, name, timeout } = this.#link;
-    const call = (signal: AbortSignal) =>
-      broker.read({ name, epoch: newEpoch(), signal }, Math.max(0, after), limit);
-    return withDeadline(this.#action, timeout, call);
+    if (!this.#unwatch || (this.link.broker.polls && this.#failures === 0)) return;
+    const delay = Math.min(RETRY_TIME * this.#failures || POLL_TIME, POLL_TIME);
+    this.#timer = setTimeout(() => this.#wake(), delay);
   }
 
   async #catchUp(): Promise<void> {
-    const log = this.#log;
-    if (!this.#isLoaded) await this.#load();
-    let target = Infinity;
-    while (log.head < target) {
+    const { log, link } = this;
+    for (let target = Infinity; log.head < target;) {
       const { head } = log;
-      // The newest known record is read again, to see that the store still has the same one.
-      const page = await this.#read(head - 1);
-      if (page.epoch !== log.epoch || this.#wentBack(page)) {
-        await this.#startOver(page.epoch === log.epoch ? log.stampAt(head) ?? Infinity : 0);
+      const limit = !this.#isLoaded ? 1 : this.isFollowed ? Infinity : CATCH_UP;
+      const page = await link.read(head - 1, limit);
+      this.sharesLives = page.lives !== undefined;
+      if (!this.#isLoaded) {
+        // Nothing was known, so nothing is lost.
+        [log.epoch, log.lives, this.#isLoaded] = [page.epoch, page.lives ?? [], true];
+      } else if (page.epoch !== log.epoch || !this.#continues(page)) {
+        await (page.epoch === log.epoch ? this.#goBack(page) : this.#startOver());
         target = Infinity;
         continue;
       }
+      log.lives = page.lives ?? log.lives;
       target = Math.min(target, page.head);
-      this.#ingest(page);
-      // The store is ahead but brings nothing new, so the rest is gone.
-      if (log.head === head && head < page.head) this.#skipTo(page.head, "expired");
+      const isFarBehind = (page.records.at(-1)?.[0] ?? head) < page.head;
+      if (isFarBehind && !this.isFollowed) await this.#skipToEnd(page);
+      else this.#ingest(page);
     }
   }
 
-  /** Starts at the history, or earlier if a joining listener needs what is before it. */
-  async #load(): Promise<void> {
-    const log = this.#log;
-    const { head } = await this.#read(0, 1);
-    let page = await this.#read(head - log.capacity - 1, 1);
-    if (log.isSincePin(readRecord(page.records[0]?.[1])?.stamp ?? 0)) page = await this.#read(0, 1);
-    log.reset(page.epoch, before(page));
-    this.#isLoaded = true;
+  #continues(page: LogPage): boolean {
+    const { end: { sequence, stamp }, life, lives } = this.log;
+    return sequence <= page.head &&
+      survives({ sequence, stamp, life }, stampIn(page, sequence), page.lives ?? lives);
   }
 
-  #wentBack({ head, records: [first] }: LogPage): boolean {
-    const log = this.#log;
-    const stamp = log.stampAt(log.head);
-    return head < log.head ||
-      (stamp !== undefined && first?.[0] === log.head && readRecord(first[1])?.stamp !== stamp);
-  }
-
-  /** The store lost data. Listeners get a gap, and then what was sent after the stamp `seen`. */
-  async #startOver(seen: number): Promise<void> {
-    let page = await this.#read(0);
-    let resume = before(page);
-    while (page.records.length > 0) {
-      const old = page.records.findLast(([, text]) =>
-        (readRecord(text)?.stamp ?? Infinity) <= seen
-      );
-      resume = old?.[0] ?? resume;
-      if (old !== page.records.at(-1)) break;
-      page = await this.#read(resume);
-    }
-    this.#log.reset(page.epoch, resume);
-    this.#log.announceLoss("unknown");
-  }
-
-  #ingest({ records }: LogPage): void {
-    const log = this.#log;
-    for (const [sequence, text] of records) {
-      if (sequence <= log.head) continue;
-      if (sequence > log.head + 1) this.#skipTo(sequence - 1, "expired");
+  #ingest({ head, records, ages }: LogPage): void {
+    const { log, link } = this;
+    const before = log.head;
+    records.forEach(([sequence, text], i) => {
+      if (sequence <= log.head) return;
+      const previous = { sequence: sequence - 1, stamp: undefined };
+      // Without lives, only the known record could show that the store has not gone back.
+      if (i === 0 && log.end.stamp && !this.sharesLives) log.lose("expired", previous);
+      else if (sequence > log.head + 1) log.skipTo(previous);
       const message = readRecord(text);
-      if (message) log.append(message.topics, message.value, message.stamp);
-      else {
-        this.#link.report(
-          new Error(`Cannot ${this.#action}: message ${sequence} is damaged, or in a later format`),
-        );
-        this.#skipTo(sequence, "unknown");
-      }
+      if (message) return log.append(log.entry(sequence, message, text.length, ages?.[i]));
+      const cause = `message ${sequence} is damaged, or in a later format`;
+      link.report(new Error(`Cannot ${link.action("read")}: ${cause}`));
+      log.lose("unknown", { sequence, stamp: undefined });
+    });
+    // The store is ahead but brings nothing new, so the rest has been dropped.
+    if (log.head === before && before < head) log.skipTo({ sequence: head, stamp: undefined });
+  }
+
+  async #skipToEnd({ epoch, head }: LogPage): Promise<void> {
+    const last = await this.link.read(head - 1, 1);
+    if (last.epoch !== epoch || last.head < head) return;
+    this.archive.prune(0);
+    this.log.skipTo({ sequence: head, stamp: stampIn(last, head) || undefined });
+  }
+
+  /** The log was made anew, so all that it holds is news. */
+  async #startOver(): Promise<void> {
+    const { epoch, head, lives = [], records: [first] } = await this.link.read(0, 1);
+    Object.assign(this.log, { epoch, lives });
+    this.log.lose("unknown", { sequence: first ? first[0] - 1 : head, stamp: undefined });
+  }
+
+  /** The store has lost records. Listeners get a gap, and then what it has stored since. */
+  async #goBack(page: LogPage): Promise<void> {
+    const { log, link } = this;
+    if (!hasMarkedLoss(log, page)) await link.markLoss(log.life);
+    const { epoch, head, lives } = await link.read(0, 1);
+    if (epoch !== log.epoch) return;
+    const shared = await this.#lastShared(Math.min(head, log.head));
+    const own = { name: lifeAfter(log.life), after: head, lost: true };
+    log.lives = lives ?? [...log.lives, own].slice(-MAX_LIVES);
+    log.lose("unknown", shared);
+  }
+
+  /** The newest position up to `high` on which cache and store agree, or else the cache's start. */
+  async #lastShared(high: number): Promise<Position> {
+    const { log, link } = this;
+    const stored = async (sequence: number) => stampIn(await link.read(sequence - 1, 1), sequence);
+    let low = Math.min(log.base.sequence, high);
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      const [theirs, ours] = [await stored(middle), log.at(middle).stamp];
+      // What either has dropped counts as shared: going on too early would repeat messages.
+      if (theirs === undefined || ours === undefined || theirs === ours) low = middle;
+      else high = middle - 1;
     }
+    return { sequence: low, stamp: await stored(low) || undefined };
   }
-
-  #skipTo(sequence: number, reason: GapReason): void {
-    this.#log.reset(this.#log.epoch, sequence);
-    this.#log.announceLoss(reason);
-  }
-}
-
-/** The sequence number just before a page's first record. */
-function before({ head, records }: LogPage): number {
-  return records.length > 0 ? records[0][0] - 1 : head;
 }

@@ -1,19 +1,16 @@
 /** A signal's sends on their way to the store: in order, in batches, and never left hanging. */
 
-import { withDeadline } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
-import { newEpoch, newStamp, type Topic } from "../signal/log.ts";
-import type { Broker } from "./contract.ts";
+import type { Topic } from "../signal/entry.ts";
+import { newStamp } from "../signal/position.ts";
+import type { Broker, LogState } from "./contract.ts";
+import { type Retention, withSlack } from "./history.ts";
+import { sendNoter, type Stored } from "./join.ts";
+import type { Link } from "./link.ts";
 import { writeRecord } from "./record.ts";
 
-/** How a signal reaches its stored log. */
-export interface Link {
-  readonly broker: Broker;
-  readonly name: string;
-  readonly timeout: number;
-  readonly report: (error: unknown) => void;
-}
-
+/** The store keeps this many beyond the history, for instances that are a burst or an outage behind. */
+const SLACK = 10_000;
 const MAX_WAITING = 100_000;
 const MAX_WAITING_BYTES = 256 * 1024 * 1024;
 
@@ -32,6 +29,11 @@ class Receipt extends Promise<void> {
     this.isAwaited = true;
     return super.then(onStored, onFailed);
   }
+
+  /** The outcome, for Aldis's own use: it does not count as waiting. */
+  isStored(): Promise<boolean> {
+    return super.then(() => true, () => false);
+  }
 }
 
 interface Send {
@@ -44,25 +46,38 @@ interface Batch {
   readonly records: string[];
   readonly sends: Send[];
   bytes: number;
+  /** Set once it is stored, if the broker says where. */
+  end?: LogState;
 }
 
 export class Outbox {
   readonly #link: Link;
   readonly #limits: ReturnType<Broker["limits"]>;
-  readonly #keep: number;
+  readonly #history: Retention;
+  readonly #retain: Retention;
   readonly #onStored: () => void;
+  readonly #noteSend: ReturnType<typeof sendNoter>;
   readonly #action: string;
   readonly #batches: Batch[] = [];
   #waiting = 0;
   #waitingBytes = 0;
+  #usualBytes = 0;
   #isDraining = false;
+  #last: Receipt | undefined;
 
-  constructor(link: Link, keep: number, onStored: () => void) {
+  constructor(link: Link, history: Retention, onStored: () => void) {
     this.#link = link;
     this.#limits = link.broker.limits(link.name);
-    this.#keep = keep;
+    this.#history = history;
+    this.#retain = withSlack(history, SLACK);
     this.#onStored = onStored;
-    this.#action = `send to the signal "${link.name}"`;
+    this.#noteSend = sendNoter(link.name);
+    this.#action = link.action("send to");
+  }
+
+  /** Resolves when the sends so far have been stored, or have failed. */
+  async settled(): Promise<void> {
+    await this.#last?.isStored();
   }
 
   send(topics: readonly Topic[], value: unknown): Promise<void> {
@@ -93,11 +108,13 @@ export class Outbox {
     if (!batch || batch.records.length >= limits.batch || batch.bytes + bytes > limits.batchBytes) {
       this.#batches.push(batch = { records: [], sends: [], bytes: 0 });
     }
-    batch.records.push(record);
+    const count = batch.records.push(record);
     batch.sends.push(send);
     batch.bytes += bytes;
     this.#waiting++;
     this.#waitingBytes += bytes;
+    this.#last = send.receipt;
+    this.#noteSend(() => whereStored(batch, count));
     if (this.#isDraining) return;
     this.#isDraining = true;
     queueMicrotask(() => this.#drain());
@@ -105,17 +122,12 @@ export class Outbox {
 
   /** One batch is under way at a time, which keeps the order on a pool of connections too. */
   async #drain(): Promise<void> {
-    const { broker, name, timeout } = this.#link;
     for (let batch; (batch = this.#batches.shift());) {
       const { records, sends } = batch;
       this.#waiting -= records.length;
       this.#waitingBytes -= batch.bytes;
       try {
-        await withDeadline(
-          this.#action,
-          timeout,
-          (signal) => broker.append({ name, epoch: newEpoch(), signal }, records, this.#keep),
-        );
+        batch.end = await this.#link.append(records, this.#countToKeep(batch), this.#retain);
         for (const { resolve } of sends) resolve();
         this.#onStored();
       } catch (error) {
@@ -128,11 +140,29 @@ export class Outbox {
     this.#isDraining = false;
   }
 
+  /** A broker without `select` knows no ages, so it keeps as many as the history's bytes would. */
+  #countToKeep({ bytes, records }: Batch): number {
+    const { age, bytes: room } = this.#history;
+    if (age === 0 || this.#link.broker.select) return this.#retain.messages;
+    // One large message must not make the store drop many small ones.
+    this.#usualBytes += (bytes / records.length - this.#usualBytes) * records.length /
+      (records.length + SLACK);
+    return Math.max(this.#retain.messages, Math.floor(room / (this.#usualBytes + 256)));
+  }
+
   #fail({ receipt, reject }: Send, error: unknown): void {
     reject(error);
     // `await` calls `then` one microtask late, so the check waits for one more.
-    Promise.prototype.then.call(receipt, undefined, () => {}).then(() => {
+    receipt.isStored().then(() => {
       if (!receipt.isAwaited) this.#link.report(error);
     });
   }
+}
+
+/** Where the send numbered `count` in its batch came to be. */
+async function whereStored(batch: Batch, count: number): Promise<Stored | undefined> {
+  if (!await batch.sends[count - 1].receipt.isStored()) return undefined;
+  const { records, end } = batch;
+  const at = end && { epoch: end.epoch, head: end.head - records.length + count };
+  return { record: records[count - 1], at };
 }

@@ -1,6 +1,7 @@
 /** The stored form of a message: `[version, stamp, topics, value]`, on one line. */
 
-import type { Topic } from "../signal/log.ts";
+import type { Topic } from "../signal/entry.ts";
+import type { LogPage } from "./contract.ts";
 import { deserialize, serialize } from "./serial.ts";
 
 const VERSION = 1;
@@ -24,6 +25,11 @@ export function readRecord(text: string): StoredMessage | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The stamp of the record numbered `sequence`, if the page begins with it. NaN if it is damaged. */
+export function stampIn({ records: [first] }: LogPage, sequence: number): number | undefined {
+  return first?.[0] === sequence ? parseInt(first[1].slice(`[${VERSION},`.length, 32)) : undefined;
 }
 
 /** What a store's index calls a record whose topics cannot be read. It may be on any topic. */

@@ -1,9 +1,11 @@
 /** One running view: its state, the queue that changes it, and the signals and timers that feed it. */
 
 import { Html } from "../../html.ts";
-import { GapError, LagError, Source } from "../../signal.ts";
+import { GapError, LagError, type Message } from "../../signal.ts";
 import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
 import { feeds as signalFeeds } from "../signal/feed.ts";
+import { whenSettled } from "../signal/loops.ts";
+import { Subscriber } from "../signal/subscription.ts";
 import type { LiveEvent } from "./event.ts";
 import { type AnyView, type On, type Outcome, RedirectOutcome, type Surroundings } from "./view.ts";
 
@@ -43,17 +45,21 @@ function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Pl
   return plan;
 }
 
-/** The cursors are taken first, so that nothing sent during `mount` is missed. */
+/** The cursors are taken in the step in which `mount` begins, so that the two meet exactly. */
 export async function mountView(
   view: AnyView,
   props: unknown,
   context: unknown,
   plan: Plan = planOf(view, { props, context }),
 ): Promise<Required<Checkpoint>> {
-  const cursors = await Promise.all(
-    plan.sources.map(({ source }) => source instanceof Source ? source.cursor() : undefined),
-  );
-  return { props, cursors, state: await view.mount(props, context) };
+  const feeds = plan.sources.map(({ source }) => signalFeeds.get(source));
+  await Promise.all(feeds.map((feed) => feed?.refresh()));
+  const mount = async () => {
+    const cursors = feeds.map((feed) => feed?.cursor());
+    return { props, cursors, state: await view.mount(props, context) };
+  };
+  const logs = feeds.flatMap((feed) => feed?.logs ?? []);
+  return new Promise((resolve) => whenSettled(logs, () => resolve(mount())));
 }
 
 export function renderView(
@@ -107,6 +113,7 @@ export class Session {
   }
 
   get current(): Checkpoint {
+    this.#advanceCursors();
     return this.#current;
   }
 
@@ -133,6 +140,7 @@ export class Session {
 
   stop(): void {
     this.#isStopped = true;
+    this.#advanceCursors();
     this.#stopFeeds();
   }
 
@@ -174,8 +182,9 @@ export class Session {
   async #follow(plan: Plan, index: number, feeds: AsyncIterator<unknown>[]): Promise<void> {
     const { source, update, onGap } = plan.sources[index];
     const cursors = this.#current.cursors!;
+    const feed = signalFeeds.get(source);
     try {
-      if (!(source instanceof Source)) {
+      if (!feed) {
         const iterator = feeds[index] = source[Symbol.asyncIterator]();
         for (let next; this.#feeds === feeds && !(next = await iterator.next()).done;) {
           const { value } = next;
@@ -183,25 +192,19 @@ export class Session {
         }
         return;
       }
-      for await (
-        const { id, value } of feeds[index] = source.subscribe({ after: cursors[index] })
-      ) {
+      const whole = (message: Message<unknown>) => message;
+      const messages = feeds[index] = new Subscriber(feed, whole, { after: cursors[index] });
+      for await (const { id, value } of messages) {
         await this.#feed(feeds, (state) => update(state, value), () => cursors[index] = id);
       }
     } catch (error) {
       await this.#enqueue(async () => {
         if (this.#feeds !== feeds) return;
-        if (
-          !(source instanceof Source) || !(error instanceof GapError || error instanceof LagError)
-        ) {
-          throw error;
-        }
+        if (!feed || !(error instanceof GapError || error instanceof LagError)) throw error;
         if (error instanceof GapError) {
           if (onGap) await this.#apply(onGap);
           // A local signal starts empty after a restart, and the state is then the best that is left.
-          else if (error.reason === "expired" || signalFeeds.get(source)?.isRemote) {
-            return this.#remount();
-          }
+          else if (error.reason === "expired" || feed.isRemote) return this.#remount();
         }
         cursors[index] = error.cursor;
         if (this.#isStopped) return;
@@ -209,6 +212,14 @@ export class Session {
         this.#render();
       });
     }
+  }
+
+  /** The cursor of a quiet topic keeps up with its signal, as a stream's does by heartbeats. */
+  #advanceCursors(): void {
+    this.#feeds?.forEach((iterator, i) => {
+      const cursor = iterator instanceof Subscriber && iterator.idleCursor;
+      if (cursor) this.#current.cursors![i] = cursor;
+    });
   }
 
   /** Applies an update from a signal or a timer. A burst of them is rendered once. */

@@ -1,6 +1,9 @@
 /** What a signal, a topic and a merge have in common: a selection of entries, and its cursors. */
 
-import type { Entry, Log, Pin, Topic } from "./log.ts";
+import { andThen, type Awaitable, isThenable } from "../base/awaitable.ts";
+import { type Entry, isOn, type Topic } from "./entry.ts";
+import type { Log } from "./log.ts";
+import { parseId, type Position, survives } from "./position.ts";
 import type { GapReason, Message } from "./types.ts";
 
 /** Some topics of one log. In a merge, `labels` are the `from` names, innermost first. */
@@ -29,94 +32,99 @@ export class Feed<T> {
     return this.parts.some(({ log }) => log.remote);
   }
 
-  /** The cursor of now. A merge's cursor holds one id for each part. */
-  cursor(): string {
-    return this.#cursorAt(this.parts.map(({ log }) => log.head));
+  get logs(): Log[] {
+    return this.parts.map(({ log }) => log);
   }
 
-  /** The cursor of the moment of `pins`, one for each part, unless messages since then are gone. */
-  cursorAtPins(pins: readonly Pin[]): string | undefined {
-    const positions = this.parts.map(({ log }, i) => log.positionAt(pins[i]));
-    return positions.includes("expired") ? undefined : this.#cursorAt(positions as number[]);
+  /** Feeds with one key make the same messages of the same entries. */
+  get key(): string {
+    return this.#key ??= JSON.stringify(
+      this.parts.map((p) => [p.log.generation, p.topics, p.labels]),
+    );
   }
 
-  /** Resolves once the logs have all that their stores have. */
+  /** Changes when any of the logs loses entries. */
+  get generation(): string {
+    return this.parts.map(({ log }) => log.generation).join();
+  }
+
+  /** The position of now, in each part. */
+  ends(): Position[] {
+    return this.parts.map(({ log }) => log.end);
+  }
+
+  /** A merge's cursor holds one id for each part. */
+  cursor(positions: readonly Position[] = this.ends()): string {
+    return this.parts.map(({ log }, i) => log.id(positions[i])).join(".");
+  }
+
+  /** Resolves once the logs end where their stores do. */
   async refresh(): Promise<void> {
     await Promise.all(this.parts.map(({ log }) => log.remote?.refresh()));
   }
 
-  /** The messages after `cursor`, or why they cannot all be had. */
-  after(cursor: string): Message<T>[] | GapReason {
-    const positions = this.#locate(cursor, true);
-    if (typeof positions === "string") return positions;
-    return this.#interleave(
-      this.parts.map(({ log, topics }, i) => log.read(topics, positions[i])),
-      positions,
-    );
+  /** Where `cursor` is in each part, or why it is no place in this feed. It may ask the stores. */
+  locate(cursor: string): Awaitable<Position[] | GapReason> {
+    const ids = cursor.split(".", this.parts.length + 1);
+    const found = this.parts.map(({ log }, i) => locate(log, ids[i] ?? ids[0]));
+    const all = found.some(isThenable) ? Promise.all(found) : found as (Position | GapReason)[];
+    return andThen(all, (positions) => {
+      const reason = positions.find((position) => typeof position === "string");
+      return reason ?? (ids.length === positions.length ? positions as Position[] : "unknown");
+    });
   }
 
-  /** The kept messages up to `cursor`. A cursor that this feed does not know has none. */
-  until(cursor: string): Message<T>[] {
-    const ends = this.#locate(cursor, false);
-    if (typeof ends === "string") return [];
-    const lists = this.parts.map(({ log, topics }, i) => log.read(topics, 0, ends[i]));
-    return this.#interleave(lists, lists.map(([first], i) => first ? first.sequence - 1 : ends[i]));
-  }
-
-  /** The message that a signal or topic makes of a new entry. */
+  /** The message that a signal or topic makes of an entry. */
   plain(entry: Entry): Message<T> {
     const shared = entry.message as Message<T>;
     return entry.topics.length === 1 ? shared : this.#message(entry, this.parts[0], shared.id);
   }
 
-  /** The messages that a merge makes of a new entry: one for each part that selects it. */
-  merged(entry: Entry): Message<T>[] {
-    this.#key ??= JSON.stringify(this.parts.map((p) => [p.log.generation, p.topics, p.labels]));
-    let messages = entry.merged?.get(this.#key);
+  /** The messages that a merge makes of the newest entry of `from`: one for each part that selects it. */
+  merged(from: Log, entry: Entry): Message<T>[] {
+    let messages = entry.merged?.get(this.key);
     if (!messages) {
       const lists = this.parts.map(({ log, topics }) =>
-        log === entry.log && entry.topics.some((topic) => topics.includes(topic)) ? [entry] : []
+        log === from && isOn(entry, topics) ? [entry] : []
       );
-      messages = this.#interleave(
+      messages = this.interleave(
         lists,
-        this.parts.map(({ log }, i) => log.head - lists[i].length),
+        this.parts.map(({ log }, i) => log.at(log.head - lists[i].length)),
       );
-      (entry.merged ??= new Map()).set(this.#key, messages);
+      (entry.merged ??= new Map()).set(this.key, messages);
     }
     return messages as Message<T>[];
   }
 
-  #cursorAt(positions: readonly number[]): string {
-    return this.parts.map(({ log }, i) => log.id(positions[i])).join(".");
-  }
-
-  #locate(cursor: string, mustCover: boolean): number[] | GapReason {
-    const ids = cursor.split(".", this.parts.length + 1);
-    const positions = this.parts.map(({ log, topics }, i) =>
-      log.locate(ids[i] ?? ids[0], mustCover ? topics : undefined)
-    );
-    const reason = positions.find((position) => typeof position === "string");
-    return reason ?? (ids.length === positions.length ? positions as number[] : "unknown");
-  }
-
-  /** Puts each part's entries in the order of sending, and moves `positions` along them. */
-  #interleave(lists: Entry[][], positions: number[]): Message<T>[] {
-    if (!this.isMerge) return lists[0].map((entry) => this.plain(entry));
+  /**
+   * Puts each part's entries in the order of sending, and moves `positions` along them. It stops at
+   * the end of a list that `hasMore`, since what follows there may come before the rest.
+   */
+  interleave(
+    lists: readonly (readonly Entry[])[],
+    positions: Position[],
+    hasMore: readonly boolean[] = [],
+  ): Message<T>[] {
+    if (!this.isMerge) {
+      positions[0] = lists[0].at(-1) ?? positions[0];
+      return lists[0].map((entry) => this.plain(entry));
+    }
     const messages: Message<T>[] = [];
     const taken = lists.map(() => 0);
     const next = (part: number): Entry | undefined => lists[part][taken[part]];
-    while (true) {
+    while (!hasMore.some((more, part) => more && !next(part))) {
       // No sort: stamps from several clocks need not rise along one log, whose order must hold.
       let part = 0;
       for (let i = 1; i < lists.length; i++) {
         if ((next(i)?.stamp ?? Infinity) < (next(part)?.stamp ?? Infinity)) part = i;
       }
       const entry = next(part);
-      if (!entry) return messages;
+      if (!entry) break;
       taken[part]++;
-      positions[part] = entry.sequence;
-      messages.push(this.#message(entry, this.parts[part], this.#cursorAt(positions)));
+      positions[part] = entry;
+      messages.push(this.#message(entry, this.parts[part], this.cursor(positions)));
     }
+    return messages;
   }
 
   #message(entry: Entry, part: Part, id: string): Message<T> {
@@ -124,4 +132,23 @@ export class Feed<T> {
     const value = part.labels.reduce((value, from) => ({ from, value }), entry.message.value);
     return { id, topic, value: value as T };
   }
+}
+
+function locate(log: Log, id: string): Awaitable<Position | GapReason> {
+  const claim = parseId(id);
+  if (!claim) return "malformed";
+  const { epoch, sequence, stamp } = claim;
+  if (epoch !== log.epoch || sequence > log.head) return "unknown";
+  const { remote } = log;
+  if (!remote) return { sequence, stamp };
+  // Where each instance keeps its own account of losses, a life that this one never saw is no fault.
+  const isKnown = remote.sharesLives || log.lives.some(({ name }) => name === claim.life);
+  const life = claim.life && (isKnown ? claim.life : log.life);
+  const asked = stamp && log.needsStore(sequence)
+    ? remote.stampAt(sequence)
+    : log.at(sequence).stamp;
+  return andThen(asked, (stored) => {
+    if (stamp && stored === undefined && !remote.sharesLives) return "expired";
+    return survives({ ...claim, life }, stored, log.lives) ? { sequence, stamp } : "unknown";
+  });
 }

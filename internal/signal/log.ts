@@ -1,191 +1,197 @@
-/** The numbered, bounded history under a signal, and the listeners that wait at its end. */
+/**
+ * The numbered entries under a signal, and the listeners that wait at their end. Without a broker
+ * this is the whole history. With one, the store is the history, and this is a cache of its end.
+ */
 
-import type { GapReason, Message } from "./types.ts";
-
-/** The name of a topic. The default topic has none. */
-export type Topic = string | undefined;
-
-/** A place in a log. */
-interface Position {
-  /** Counts from 1 without holes, so a missing entry shows. */
-  readonly sequence: number;
-  /** When it was sent. It orders a merge, and tells an entry from one that reuses its number. */
-  readonly stamp: number | undefined;
-}
-
-/** One stored message. */
-export interface Entry extends Position {
-  readonly log: Log;
-  readonly stamp: number;
-  readonly topics: readonly Topic[];
-  /** The message as a listener of the first topic sees it. */
-  readonly message: Message<unknown>;
-  /** Lets equal merges share their messages while this entry is handed out. */
-  merged: Map<string, Message<unknown>[]> | undefined;
-}
+import { Queue } from "../base/queue.ts";
+import { MIB } from "../base/text.ts";
+import type { LogLife } from "../broker/contract.ts";
+import { keeps, type Retention, UNLIMITED, withSlack } from "../broker/history.ts";
+import { DroppedTopics } from "./dropped.ts";
+import { type Entry, firstPage, lastEntries, type Stretch, type Topic } from "./entry.ts";
+import type { Loop } from "./loops.ts";
+import { formatId, newEpoch, newStamp, type Position } from "./position.ts";
+import { estimateSize } from "./size.ts";
+import type { GapReason } from "./types.ts";
 
 /** Follows a log. It must not throw. */
 export interface Listener {
-  take(entry: Entry): void;
-  /** The log has lost entries that this listener has not had. */
+  take(log: Log, entry: Entry): void;
+  /** The log has lost entries that this listener may not have had. */
   lose(reason: GapReason): void;
+  /** The cache is about to go on from `to`. The entries before that are only in the store. */
+  skip(log: Log, to: Position): void;
 }
 
-/** The store that a log mirrors. */
+/** A listener's wish to begin at the moment at which it asked. */
+export interface Join {
+  /** Refreshes the log, and finds where it stood at that moment. It may be tried again. */
+  start(stop: AbortSignal): Promise<Position>;
+  close(): void;
+}
+
+/** The store that a log is the cache of. All but `send` and `join` reject while it is down. */
 export interface Remote {
+  /** Whether the store tells all instances of the log's lives. */
+  readonly sharesLives: boolean;
   send(topics: readonly Topic[], value: unknown): Promise<void>;
-  /** Resolves once the log has all that the store had at the call. Rejects if the store is down. */
+  /** Resolves once the log ends where the store did at the call, or later. */
   refresh(): Promise<void>;
-  /** Like `refresh`, but waits through an outage. It returns a function that gives up. */
-  whenFresh(then: () => void): () => void;
+  join(isResume: boolean): Join;
+  stampAt(sequence: number): Promise<number | undefined>;
+  /** The first stored entries after `after`, oldest first. They may begin before it. */
+  read(topics: readonly Topic[], after: number): Promise<Stretch>;
+  /** The last stored entries after `after` and up to `until`, newest first. */
+  readBack(topics: readonly Topic[], after: number, until: number, limit: number): Promise<Stretch>;
+  delete(): Promise<void>;
   setListening(listening: boolean): void;
-}
-
-/** The moment at which a listener asked to join, while its logs are still being refreshed. */
-export interface Pin {
-  readonly stamp: number;
-  readonly head: number;
-  readonly generation: number;
 }
 
 /** How many messages may wait for one listener, unless it sets its own bound. */
 export const DEFAULT_MAX_LAG = 65_536;
 
-const ID = /^([0-9a-z]{1,32})-(0|[1-9]\d{0,14})(?:-([0-9a-z]{1,11}))?$/;
-/** By how many microseconds the clocks of two senders may differ without causing a gap. */
-const CLOCK_SLACK = 1_000_000;
+const CACHE_BYTES = 32 * MIB;
+/** The memory that an entry takes beside its value, and that a topic's list takes. */
+const ENTRY_BYTES = 256;
+const TOPIC_BYTES = 280;
 const NOBODY: ReadonlySet<Listener> = new Set();
 
-let lastStamp = 0;
+class TopicEntries extends Queue<Entry> {
+  /** The newest entry that has left this list, or 0. */
+  dropped = 0;
+}
+
 let generations = 0;
 
-/** Microseconds by the wall clock, made to rise with every call. */
-export function newStamp(): number {
-  return lastStamp = Math.max(lastStamp + 1, Date.now() * 1000);
-}
-
-/** A random name, in digits, for one life of a log, so that another life's ids are not mistaken. */
-export function newEpoch(): string {
-  const [random] = crypto.getRandomValues(new BigUint64Array(1));
-  return String((random >> 20n) + 1n);
-}
-
 export class Log {
+  readonly history: Retention;
+  /** The `for await` loops of the application, which may keep state that a snapshot reads. */
+  readonly loops: Set<Loop> = new Set();
+  remote: Remote | undefined;
   epoch: string = newEpoch();
+  lives: readonly LogLife[] = [];
+  /** Differs for each log, and after each loss. Positions of one generation mean nothing in another. */
+  generation: number = ++generations;
+  /** The position just before the oldest entry. */
+  base: Position = { sequence: 0, stamp: undefined };
   /** The sequence number of the newest entry. */
   head = 0;
-  /** Differs for each log, and after each reset. */
-  generation: number = ++generations;
-  remote: Remote | undefined;
+  /** The bytes of all entries so far. */
+  bytes = 0;
 
-  readonly capacity: number;
-  /** The entries from `#start` on. Those before it are evicted, and are cleared out in bulk. */
-  #entries: (Entry | undefined)[] = [];
-  #start = 0;
-  /** The position just before the oldest entry. */
-  #base: Position = { sequence: 0, stamp: undefined };
-  /** The newest evicted entry of each topic: a quiet topic can resume from before the base. */
-  readonly #evicted = new Map<Topic, Position>();
-  /** Up to here, entries are gone and so is the record of their topics. */
-  #forgotten = this.#base;
+  readonly #entries = new Queue<Entry>();
+  readonly #byTopic = new Map<Topic, TopicEntries>();
   readonly #listeners = new Map<Topic, Set<Listener>>();
-  /** Oldest first. */
-  readonly #pins = new Set<Pin>();
+  readonly #whileHeld: Retention;
+  #dropped: DroppedTopics | undefined;
+  #holds = 0;
 
-  constructor(capacity: number) {
-    this.capacity = capacity;
+  constructor(history: Retention) {
+    this.history = history;
+    this.#whileHeld = withSlack(history, DEFAULT_MAX_LAG);
   }
 
-  stampAt(sequence: number): number | undefined {
-    return (sequence === this.#base.sequence ? this.#base : this.#at(sequence))?.stamp;
+  get life(): string | undefined {
+    return this.lives.at(-1)?.name;
   }
 
-  id(sequence: number, stamp: number | undefined = this.stampAt(sequence)): string {
-    // Only a store can go back to older data, and so give a number out twice.
-    return `${this.epoch}-${sequence}${this.remote && stamp ? `-${stamp.toString(36)}` : ""}`;
+  get end(): Position {
+    return this.#entries.at(this.#entries.length - 1) ?? this.base;
   }
 
-  /** The sequence number of `id`, if every later entry on `topics` is still here; or why not. */
-  locate(id: string, topics?: readonly Topic[]): number | GapReason {
-    const [, epoch, digits, mark] = ID.exec(id) ?? [];
-    if (epoch === undefined) return "malformed";
-    const sequence = Number(digits);
-    const stamp = mark === undefined ? undefined : parseInt(mark, 36);
-    const known = this.stampAt(sequence);
-    if (epoch !== this.epoch || sequence > this.head || (stamp && known && stamp !== known)) {
-      return "unknown";
-    }
-    if (!topics || sequence >= this.#base.sequence) return sequence;
-    const isPast = (gone: Position | undefined) =>
-      !gone ||
-      (gone.sequence <= sequence && (gone.stamp ?? 0) <= (stamp ?? Infinity) + CLOCK_SLACK);
-    return isPast(this.#forgotten) && topics.every((topic) => isPast(this.#evicted.get(topic)))
-      ? sequence
-      : "expired";
+  /** The position at `sequence`. Its stamp is known only while it is in memory. */
+  at(sequence: number): Position {
+    if (sequence === this.base.sequence) return this.base;
+    return this.#entries.at(sequence - this.base.sequence - 1) ?? { sequence, stamp: undefined };
   }
 
-  /** The kept entries on `topics` after `after` and up to `until`, oldest first. */
-  read(topics: readonly Topic[], after: number, until: number = this.head): Entry[] {
-    const entries: Entry[] = [];
-    for (let at = Math.max(after, this.#base.sequence) + 1; at <= until; at++) {
-      const entry = this.#at(at)!;
-      if (entry.topics.some((topic) => topics.includes(topic))) entries.push(entry);
-    }
-    return entries;
+  id({ sequence, stamp }: Position): string {
+    return formatId(this.epoch, sequence, this.remote && stamp, this.life);
   }
 
-  /** Stores a value and hands it to the listeners of its topics. */
-  append(topics: readonly Topic[], value: unknown, stamp: number): void {
-    const sequence = ++this.head;
-    const message = Object.freeze({ id: this.id(sequence, stamp), topic: topics[0], value });
-    const entry = { log: this, sequence, stamp, topics, message, merged: undefined };
+  /** Whether `entry` is in the history that ends at `head`. The log may hold more than that. */
+  isInHistory(entry: Entry, head: number): boolean {
+    const age = Date.now() - entry.time;
+    return keeps(this.history, head - entry.sequence, age, this.bytes - entry.offset);
+  }
+
+  /** Whether the entries after `sequence` have to be asked of the store. */
+  needsStore(sequence: number): boolean {
+    return sequence < this.base.sequence && this.remote !== undefined;
+  }
+
+  /** The first entries in memory on `topics` after `after`, oldest first. */
+  read(topics: readonly Topic[], after: number, maxBytes: number): Stretch {
+    const page = firstPage(this.#listsOf(topics), after, this.head, maxBytes);
+    return { ...page, dropped: this.#droppedOn(topics) };
+  }
+
+  /** The last entries in memory on `topics` after `after` and up to `until`, newest first. */
+  readBack(topics: readonly Topic[], after: number, until: number, limit: number): Stretch {
+    const entries = lastEntries(this.#listsOf(topics), after, until, limit);
+    const reached = this.needsStore(after) ? this.base.sequence : after;
+    return { entries, reached, dropped: this.#droppedOn(topics) };
+  }
+
+  /** Adds a value of this process to a log without a store. */
+  send(topics: readonly Topic[], value: unknown): void {
+    let size = ENTRY_BYTES;
+    if (this.history.bytes !== UNLIMITED) {
+      size += estimateSize(value);
+      for (const topic of topics) {
+        if (!this.#byTopic.has(topic)) size += TOPIC_BYTES + (topic?.length ?? 0);
+      }
+    } else if (typeof value === "string") size += value.length;
+    this.append(this.entry(this.head + 1, { stamp: newStamp(), topics, value }, size));
+  }
+
+  entry(
+    sequence: number,
+    { stamp, topics, value }: { stamp: number; topics: readonly Topic[]; value: unknown },
+    size: number,
+    age = 0,
+    offset: number = this.bytes,
+  ): Entry {
+    const message = Object.freeze({ id: this.id({ sequence, stamp }), topic: topics[0], value });
+    const time = Date.now() - age;
+    return { sequence, stamp, topics, message, time, offset, size, merged: undefined };
+  }
+
+  /** Keeps the next entry, and hands it to the listeners of its topics. */
+  append(entry: Entry): void {
+    this.head = entry.sequence;
+    this.bytes += entry.size;
     this.#entries.push(entry);
-    for (const listener of this.#listenersOf(topics)) listener.take(entry);
+    for (const topic of entry.topics) {
+      let list = this.#byTopic.get(topic);
+      if (!list) this.#byTopic.set(topic, list = new TopicEntries());
+      list.push(entry);
+    }
+    for (const listener of this.#listenersOf(entry.topics)) listener.take(this, entry);
     entry.merged = undefined;
-    this.#trim();
+    this.#trim(entry.time);
   }
 
-  /** Forgets everything, and goes on after `sequence`. Listeners are not told: see `announceLoss`. */
-  reset(epoch: string, sequence: number): void {
-    this.epoch = epoch;
-    this.head = sequence;
+  /** Empties the cache, and goes on after `to`. Listeners get what lies between from the store. */
+  skipTo(to: Position): void {
+    for (const listener of this.#everyListener()) listener.skip(this, to);
+    this.#reset(to);
+  }
+
+  /** Goes on after `at`, and tells the listeners that they have missed something. */
+  lose(reason: GapReason, at: Position): void {
     this.generation = ++generations;
-    this.#entries = [];
-    this.#start = 0;
-    this.#forgotten = this.#base = { sequence, stamp: undefined };
-    this.#evicted.clear();
+    this.#reset(at);
+    for (const listener of this.#everyListener()) listener.lose(reason);
   }
 
-  announceLoss(reason: GapReason): void {
-    for (const listener of this.#listenersOf([...this.#listeners.keys()])) listener.lose(reason);
+  /** Keeps more than the history until `release`, so that it does not move on under a replay. */
+  hold(): void {
+    this.#holds++;
   }
 
-  /** Keeps the history as it is at `stamp`, and all that follows, until `unpin`. */
-  pin(stamp: number): Pin {
-    const pin = { stamp, head: this.head, generation: this.generation };
-    this.#pins.add(pin);
-    return pin;
-  }
-
-  unpin(pin: Pin): void {
-    this.#pins.delete(pin);
-    this.#trim();
-  }
-
-  /** Whether `stamp` says that a message was sent while a listener has been waiting to join. */
-  isSincePin(stamp: number, pin: Pin | undefined = this.#pins.values().next().value): boolean {
-    // A stamp in the future comes from a clock that cannot be compared with this one.
-    return pin !== undefined && stamp > pin.stamp && stamp <= newStamp() + 1000;
-  }
-
-  /** Where the log stood at `pin`: before the first entry that was sent after it. */
-  positionAt(pin: Pin): number | "expired" {
-    const base = this.#base;
-    const known = pin.generation === this.generation ? pin.head : 0;
-    let at = Math.max(known, base.sequence);
-    while (at < this.head && !this.isSincePin(this.#at(at + 1)!.stamp, pin)) at++;
-    const mayLackSome = at === base.sequence && at > known && at < this.head;
-    return mayLackSome && (!base.stamp || this.isSincePin(base.stamp, pin)) ? "expired" : at;
+  release(): void {
+    if (--this.#holds === 0) this.#trim(Date.now());
   }
 
   listen(topics: readonly Topic[], listener: Listener): void {
@@ -214,31 +220,51 @@ export class Log {
     return new Set(topics.flatMap((topic) => [...this.#listeners.get(topic) ?? NOBODY]));
   }
 
-  #at(sequence: number): Entry | undefined {
-    const offset = sequence - this.#base.sequence - 1;
-    return offset < 0 ? undefined : this.#entries[this.#start + offset];
+  #everyListener(): Listener[] {
+    return [...this.#listenersOf([...this.#listeners.keys()])];
   }
 
-  #trim(): void {
-    for (let spare = this.head - this.#base.sequence - this.capacity; spare > 0; spare--) {
-      // This entry is the one whose coming pushes the oldest out.
-      const { stamp } = this.#entries[this.#start + this.capacity]!;
-      if (this.#pins.size > 0 && spare <= DEFAULT_MAX_LAG && this.isSincePin(stamp)) break;
-      this.#evictOldest();
-    }
-    if (this.#start > this.capacity + 64) {
-      this.#entries = this.#entries.slice(this.#start);
-      this.#start = 0;
+  #listsOf(topics: readonly Topic[]): TopicEntries[] {
+    return topics.flatMap((topic) => this.#byTopic.get(topic) ?? []);
+  }
+
+  /** What leaves a cache is not gone, so only a log without a store has dropped anything. */
+  #droppedOn(topics: readonly Topic[]): number {
+    if (this.remote) return 0;
+    const on = (topic: Topic) => this.#byTopic.get(topic)?.dropped || this.#dropped?.get(topic);
+    return topics.reduce((newest: number, topic) => Math.max(newest, on(topic) ?? 0), 0);
+  }
+
+  #reset({ sequence, stamp }: Position): void {
+    this.base = { sequence, stamp };
+    this.head = sequence;
+    this.#entries.clear();
+    this.#byTopic.clear();
+    this.#dropped = undefined;
+  }
+
+  #trim(now: number): void {
+    const retention = this.#holds > 0 ? this.#whileHeld : this.history;
+    for (let oldest; (oldest = this.#entries.at(0));) {
+      const newer = this.head - oldest.sequence;
+      const bytes = this.bytes - oldest.offset;
+      const fits = !this.remote ||
+        bytes + newer * ENTRY_BYTES + this.#byTopic.size * TOPIC_BYTES <= CACHE_BYTES;
+      if (fits && keeps(retention, newer, now - oldest.time, bytes)) return;
+      this.#dropOldest();
     }
   }
 
-  #evictOldest(): void {
-    const { sequence, stamp, topics } = this.#entries[this.#start]!;
-    this.#entries[this.#start++] = undefined;
-    this.#base = { sequence, stamp };
-    for (const topic of topics) this.#evicted.set(topic, this.#base);
-    if (this.#evicted.size <= this.capacity) return;
-    this.#evicted.clear();
-    this.#forgotten = this.#base;
+  #dropOldest(): void {
+    const { sequence, stamp, topics } = this.#entries.shift()!;
+    this.base = { sequence, stamp };
+    for (const topic of topics) {
+      const list = this.#byTopic.get(topic)!;
+      list.shift();
+      list.dropped = sequence;
+      if (list.length > 0) continue;
+      this.#byTopic.delete(topic);
+      if (!this.remote) (this.#dropped ??= new DroppedTopics()).set(topic, sequence);
+    }
   }
 }

@@ -5,8 +5,10 @@ import { Queue } from "../base/queue.ts";
 import type { Feed } from "./feed.ts";
 import { Follower } from "./follower.ts";
 import { DEFAULT_MAX_LAG } from "./log.ts";
+import type { Loop } from "./loops.ts";
 import { GapError, type GapReason, LagError, type Message } from "./types.ts";
 
+const PAGE_BYTES = 1024 * 1024;
 const DONE = Object.freeze({ done: true, value: undefined });
 
 interface Waiter<Item> {
@@ -14,7 +16,7 @@ interface Waiter<Item> {
   reject(error: Error): void;
 }
 
-export class Subscriber<T, Item> extends Follower<T> {
+export class Subscriber<T, Item> extends Follower<T> implements Loop {
   readonly #select: (message: Message<T>) => Item;
   readonly #abort: AbortSignal | undefined;
   readonly #maxLag: number;
@@ -42,6 +44,21 @@ export class Subscriber<T, Item> extends Follower<T> {
     this.follow(after ?? undefined);
   }
 
+  get isIdle(): boolean {
+    return this.isLive && (this.#waiters.length > 0 || this.#lastId === "");
+  }
+
+  /** The cursor of now, if its reader has dealt with every message before it. */
+  get idleCursor(): string | undefined {
+    return this.isIdle ? this.feed.cursor() : undefined;
+  }
+
+  /** Makes snapshots wait for it, as a loop of the application's that may keep state. */
+  asLoop(): this {
+    if (!this.#ended) { for (const { loops } of this.feed.logs) loops.add(this); }
+    return this;
+  }
+
   next(): Promise<IteratorResult<Item, undefined>> {
     const message = this.#queue.shift();
     if (message) {
@@ -49,7 +66,10 @@ export class Subscriber<T, Item> extends Follower<T> {
       return Promise.resolve({ done: false, value: this.#select(message) });
     }
     if (!this.#ended) {
-      return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
+      return new Promise((resolve, reject) => {
+        this.#waiters.push({ resolve, reject });
+        this.catchUp();
+      });
     }
     const error = this.#error;
     this.#error = undefined;
@@ -75,8 +95,15 @@ export class Subscriber<T, Item> extends Follower<T> {
     this.#end(undefined);
   }
 
-  protected override onStart(_cursor: string, missed: readonly Message<T>[]): void {
-    for (const message of missed) this.#offer(message);
+  protected override onStart(): void {}
+
+  /** What is in memory costs only references. The store is read as the messages are used up. */
+  protected override room(needsStore: boolean): number {
+    return needsStore && this.#queue.length > 0 ? 0 : PAGE_BYTES;
+  }
+
+  protected override onPage(messages: readonly Message<T>[]): void {
+    for (const message of messages) this.#offer(message);
     this.#replayed = this.#queue.length;
   }
 
@@ -101,6 +128,7 @@ export class Subscriber<T, Item> extends Follower<T> {
     this.#ended = true;
     this.#error = error;
     this.unfollow();
+    for (const { loops } of this.feed.logs) loops.delete(this);
     this.#abort?.removeEventListener("abort", this);
     for (const { resolve, reject } of this.#waiters.splice(0)) this.next().then(resolve, reject);
   }

@@ -23,7 +23,7 @@ const EXPLANATIONS: Record<GapReason, string> = {
 };
 
 /**
- * Ends a subscription whose messages the history cannot supply.
+ * Ends a subscription, or fails a `recent({ after })`, whose messages the history cannot supply.
  *
  * @example
  * ```ts

@@ -7,6 +7,8 @@ import { type Beating, flushAll, startBeating, stopBeating } from "./schedule.ts
 
 /** What writes to a connection. */
 export interface Producer {
+  /** Whether it writes only when the backlog is empty, so that the size of that tells nothing. */
+  readonly isPaced?: boolean;
   /** A cursor to send with the heartbeat, if it has moved without a message for this client. */
   movedCursor(): string | undefined;
   /** The client has taken all that was written. */
@@ -61,6 +63,14 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
 
   get isDrained(): boolean {
     return this.#backlogBytes === 0;
+  }
+
+  get maxBuffer(): number {
+    return this.#options.maxBuffer;
+  }
+
+  get isFull(): boolean {
+    return this.#backlogBytes > this.#options.maxBuffer;
   }
 
   /**
@@ -150,7 +160,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   }
 
   #watchForStall(): void {
-    if (this.#backlogBytes <= this.#options.maxBuffer) return;
+    if (!this.isFull && !this.#producer.isPaced) return;
     this.#stallTimer ??= setTimeout(() => this.cutOff(), STALL_TIME);
   }
 

@@ -97,27 +97,41 @@ interface Burst {
   readonly chunks: Uint8Array[];
 }
 
-/** Encodes each burst once for all the listeners that render it alike. It lives for one flush. */
+/** Encodes each burst once for all the listeners that render it alike. */
 export class BurstEncoder {
-  readonly #byFirstMessage = new Map<Message<unknown>, Burst[]>();
+  /** The size of the bursts that it remembers. */
+  bytes = 0;
 
-  encode<T>(messages: readonly Message<T>[], format: Format<T>): Uint8Array[] {
+  readonly #known = new Map<Message<unknown> | string, Burst[]>();
+
+  /** A `name` stands for exactly these messages, and may come again in a later turn. */
+  encode<T>(messages: readonly Message<T>[], format: Format<T>, name?: string): Uint8Array[] {
     const { event, data, filter } = format;
-    let known = this.#byFirstMessage.get(messages[0]);
-    if (!known) this.#byFirstMessage.set(messages[0], known = []);
-    for (const burst of known) {
+    let known = this.#known.get(name ?? messages[0]);
+    if (!known) this.#known.set(name ?? messages[0], known = []);
+    // A filter may guard access, so an earlier turn's verdict does not stand for it.
+    for (const burst of name && filter ? [] : known) {
       const other = burst.format;
       const isSame = other.event === event && other.data === data && other.filter === filter;
-      if (isSame && equal(burst.messages, messages)) return burst.chunks;
+      if (isSame && (name || equal(burst.messages, messages))) return burst.chunks;
     }
     // A function written inside a handler is new for each listener: only its output can tell.
     const rendering = render(messages, format);
-    const twin = known.find((b) => equal(b.messages, messages) && equal(b.rendering, rendering));
+    const twin = known.find((burst) =>
+      (name || equal(burst.messages, messages)) && equal(burst.rendering, rendering)
+    );
     if (twin) return twin.chunks;
     const chunks = encodeEvents(messages, rendering);
-    if (known.length < MAX_VARIANTS) known.push({ messages, format, rendering, chunks });
+    if (known.length < MAX_VARIANTS) {
+      known.push({ messages, format, rendering, chunks });
+      this.bytes += sizeOf(chunks) + 16 * messages.length;
+    }
     return chunks;
   }
+}
+
+export function sizeOf(chunks: readonly Uint8Array[]): number {
+  return chunks.reduce((sum, { length }) => sum + length, 0);
 }
 
 function equal(a: readonly unknown[], b: readonly unknown[]): boolean {

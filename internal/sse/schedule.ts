@@ -1,6 +1,6 @@
 /** The two clocks that all streams share: the flush after a burst, and the heartbeat. */
 
-import { BurstEncoder } from "./format.ts";
+import { BurstEncoder, sizeOf } from "./format.ts";
 
 export interface Flushable {
   flush(encoder: BurstEncoder): void;
@@ -16,6 +16,10 @@ const timers = globalThis as unknown as {
   clearImmediate(handle: unknown): void;
 };
 
+/** About how many messages all replays together may write between two flushes. */
+const REPLAY_BUDGET = 20_000;
+
+let replayBudget = REPLAY_BUDGET;
 let waiting: Flushable[] = [];
 let nextFlush: unknown;
 
@@ -30,8 +34,18 @@ export function flushAll(): void {
   timers.clearImmediate(nextFlush);
   const streams = waiting;
   waiting = [];
+  replayBudget = REPLAY_BUDGET;
   const encoder = new BurstEncoder();
   for (const stream of streams) stream.flush(encoder);
+}
+
+/** If not, a replay waits for the next flush, so that many at once do not stall the server. */
+export function mayReplay(): boolean {
+  return replayBudget > 0;
+}
+
+export function spendOnReplay(messages: number, chunks: readonly Uint8Array[]): void {
+  replayBudget -= 16 + messages + sizeOf(chunks) / 1024;
 }
 
 const hearts = new Map<number, { timer: ReturnType<typeof setInterval>; streams: Set<Beating> }>();

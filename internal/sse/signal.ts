@@ -7,13 +7,17 @@ import type { GapReason, Message } from "../signal/types.ts";
 import type { Connection, Producer } from "./connection.ts";
 import { BurstEncoder, encode, gapFrame } from "./format.ts";
 import { type Settings, writeSnapshot } from "./opening.ts";
-import { type Flushable, flushSoon } from "./schedule.ts";
+import { encodePage } from "./pages.ts";
+import { type Flushable, flushSoon, mayReplay, spendOnReplay } from "./schedule.ts";
+
+const PAGE_BYTES = 256 * 1024;
 
 export class SignalProducer<T> extends Follower<T> implements Producer, Flushable {
   readonly #connection: Connection;
   readonly #settings: Settings<T>;
   #pending: Message<T>[] | undefined;
-  /** The last id that was written, or undefined until the stream has its starting point. */
+  /** How far the stream has got. A filter can put that past the last id that the client has. */
+  #reached: string | undefined;
   #written: string | undefined;
   #isTakingSnapshot = false;
 
@@ -23,54 +27,71 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     this.#settings = settings;
   }
 
+  get isPaced(): boolean {
+    return !this.isLive;
+  }
+
   start(): void {
     const { preamble, after } = this.#settings;
     if (preamble) this.#connection.write(encode(preamble));
     this.follow(after);
   }
 
-  flush(encoder: BurstEncoder, isOpening = false): void {
-    const messages = this.#pending;
-    if (!messages || this.#written === undefined) return;
-    this.#pending = undefined;
-    // A filter may leave the last message out, and then the next heartbeat has to carry its id.
-    this.#written = this.#settings.filter ? "" : messages[messages.length - 1].id;
-    this.#connection.write(encoder.encode(messages, this.#settings), isOpening);
+  flush(encoder: BurstEncoder): void {
+    if (this.#isTakingSnapshot) return;
+    // Another instance's burst comes over many turns, so a full backlog need not be the client's fault.
+    if (this.#pending && this.#connection.isFull && this.feed.isRemote) {
+      this.#pending = undefined;
+      this.rewind(this.#reached!);
+    }
+    this.#writePending(encoder);
+    this.catchUp();
   }
 
   movedCursor(): string | undefined {
-    if (this.#pending || this.#written === undefined) return undefined;
+    if (!this.isLive || this.#pending || this.#isTakingSnapshot) return undefined;
     const cursor = this.feed.cursor();
-    return cursor === this.#written ? undefined : this.#written = cursor;
+    return cursor === this.#written ? undefined : this.#written = this.#reached = cursor;
   }
 
-  onDrain(): void {}
+  onDrain(): void {
+    this.catchUp();
+  }
 
   onClose(): void {
     this.#pending = undefined;
     this.unfollow();
   }
 
-  protected override onStart(cursor: string, missed: readonly Message<T>[]): void {
+  protected override onStart(cursor: string): void {
     const { after, snapshot } = this.#settings;
-    if (snapshot && after === undefined) {
-      for (const message of missed) this.onMessage(message);
-      return this.#sendSnapshot(cursor);
-    }
-    this.#written = cursor;
-    // An id without data moves the browser's cursor, in case it drops before its first message.
-    if (missed.length === 0) return this.#connection.write(encode(`id: ${cursor}\n\n`));
-    this.#pending = [...missed];
-    this.flush(new BurstEncoder(), true);
+    if (snapshot && after === undefined) return this.#sendSnapshot(cursor);
+    this.#reached = cursor;
+    this.#giveFirstId();
   }
 
   protected override onGap(cursor: string, reason: GapReason): void {
     // The snapshot under way is for a cursor that no longer holds, so the client starts afresh.
     if (this.#isTakingSnapshot) return this.#connection.cutOff();
-    this.flush(new BurstEncoder());
+    this.#writePending(new BurstEncoder());
     if (this.#settings.snapshot) return this.#sendSnapshot(cursor);
-    this.#written = cursor;
+    this.#written = this.#reached = cursor;
     this.#connection.write(encode(gapFrame(cursor, reason)));
+  }
+
+  protected override room(): number {
+    const connection = this.#connection;
+    if (this.#isTakingSnapshot || this.#pending || !connection.isDrained) return 0;
+    if (mayReplay()) return Math.min(connection.maxBuffer, PAGE_BYTES);
+    flushSoon(this);
+    return 0;
+  }
+
+  protected override onPage(messages: readonly Message<T>[]): void {
+    if (messages.length === 0) return this.#giveFirstId();
+    const chunks = encodePage(this.feed.key, messages, this.#settings);
+    spendOnReplay(messages.length, chunks);
+    this.#write(messages, chunks, true);
   }
 
   protected override onMessage(message: Message<T>): void {
@@ -82,13 +103,33 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     }
   }
 
-  #sendSnapshot(cursor: string): void {
-    this.#written = undefined;
+  /** An id without data moves the browser's cursor, in case it drops before its first message. */
+  #giveFirstId(): void {
+    const cursor = this.#written === undefined && this.movedCursor();
+    if (cursor) this.#connection.write(encode(`id: ${cursor}\n\n`));
+  }
+
+  #writePending(encoder: BurstEncoder): void {
+    const messages = this.#pending;
+    this.#pending = undefined;
+    if (messages) this.#write(messages, encoder.encode(messages, this.#settings), false);
+  }
+
+  #write(messages: readonly Message<T>[], chunks: Uint8Array[], isOpening: boolean): void {
+    this.#reached = messages[messages.length - 1].id;
+    // A filter may leave the last message out, and then the next heartbeat has to carry its id.
+    this.#written = this.#settings.filter ? "" : this.#reached;
+    this.#connection.write(chunks, isOpening);
+  }
+
+  #sendSnapshot(from: string): void {
     this.#isTakingSnapshot = true;
-    writeSnapshot(this.#connection, this.#settings, cursor, () => {
-      this.#isTakingSnapshot = false;
-      this.#written = cursor;
-      if (this.#pending) flushSoon(this);
-    });
+    this.meetLoops(from, (cursor) =>
+      writeSnapshot(this.#connection, this.#settings, cursor, () => {
+        this.#isTakingSnapshot = false;
+        this.#written = this.#reached = cursor;
+        if (this.#pending) flushSoon(this);
+        else this.catchUp();
+      }));
   }
 }
