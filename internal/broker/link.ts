@@ -9,6 +9,7 @@ import { newEpoch } from "../signal/position.ts";
 import {
   type Broker,
   type LogCall,
+  type LogLife,
   type LogPage,
   type LogQuery,
   type LogSelection,
@@ -133,11 +134,13 @@ export function lifeAfter(life: string | undefined): string {
   return fingerprint(`after ${life}`).split("-")[0];
 }
 
-function newLives(before: Pick<LogState, "lives">, now: LogState) {
+type Lives = Pick<LogState, "lives">;
+
+export function newLives(before: Lives, now: Lives): LogLife[] {
   return (now.lives ?? []).filter(({ name }) => !before.lives?.some((life) => life.name === name));
 }
 
-export function hasMarkedLoss(before: Pick<LogState, "lives">, now: LogState): boolean {
+export function hasMarkedLoss(before: Lives, now: Lives): boolean {
   return newLives(before, now).some(({ lost }) => lost);
 }
 

@@ -9,15 +9,15 @@ import { type Position, survives } from "../signal/position.ts";
 import { Archive } from "./archive.ts";
 import { type LogPage, MAX_LIVES } from "./contract.ts";
 import { Joining } from "./join.ts";
-import { hasMarkedLoss, lifeAfter, Link, type LinkOptions } from "./link.ts";
+import { hasMarkedLoss, lifeAfter, Link, type LinkOptions, newLives } from "./link.ts";
 import { Outbox } from "./outbox.ts";
 import { readRecord, stampIn } from "./record.ts";
 
 /** A wake-up can be lost, so unless the broker polls, a log with listeners is read this often. */
 const POLL_TIME = 2000;
 const RETRY_TIME = 250;
-/** A log without listeners reads this many new records. Past that, it skips to the end. */
-const CATCH_UP = 64;
+/** A log without listeners reads no more than this many of the newest records, and skips the rest. */
+const TAIL = 32;
 
 interface Waiter {
   readonly stop: AbortSignal | undefined;
@@ -134,7 +134,7 @@ export class Mirror implements Remote {
     const { log, link } = this;
     for (let target = Infinity; log.head < target;) {
       const { head } = log;
-      const limit = !this.#isLoaded ? 1 : this.isFollowed ? Infinity : CATCH_UP;
+      const limit = !this.#isLoaded ? 1 : this.isFollowed ? Infinity : TAIL;
       const page = await link.read(head - 1, limit);
       this.sharesLives = page.lives !== undefined;
       if (!this.#isLoaded) {
@@ -147,8 +147,8 @@ export class Mirror implements Remote {
       }
       log.lives = page.lives ?? log.lives;
       target = Math.min(target, page.head);
-      const isFarBehind = (page.records.at(-1)?.[0] ?? head) < page.head;
-      if (isFarBehind && !this.isFollowed) await this.#skipToEnd(page);
+      const tailStart = page.head - Math.min(TAIL, link.pageRecords - 1);
+      if (!this.isFollowed && head < tailStart) await this.#skipTo(tailStart, page);
       else this.#ingest(page);
     }
   }
@@ -169,7 +169,11 @@ export class Mirror implements Remote {
       if (i === 0 && log.end.stamp && !this.sharesLives) log.lose("expired", previous);
       else if (sequence > log.head + 1) log.skipTo(previous);
       const message = readRecord(text);
-      if (message) return log.append(log.entry(sequence, message, text.length, ages?.[i]));
+      if (message) {
+        // What is read as it comes is new, whatever its sender's clock says.
+        const age = ages?.[i] ?? (this.isFollowed ? 0 : Date.now() - message.stamp / 1000);
+        return log.append(log.entry(sequence, message, text.length, age));
+      }
       const cause = `message ${sequence} is damaged, or in a later format`;
       link.report(new Error(`Cannot ${link.action("read")}: ${cause}`));
       log.lose("unknown", { sequence, stamp: undefined });
@@ -178,11 +182,13 @@ export class Mirror implements Remote {
     if (log.head === before && before < head) log.skipTo({ sequence: head, stamp: undefined });
   }
 
-  async #skipToEnd({ epoch, head }: LogPage): Promise<void> {
-    const last = await this.link.read(head - 1, 1);
-    if (last.epoch !== epoch || last.head < head) return;
+  async #skipTo(sequence: number, { epoch }: LogPage): Promise<void> {
+    const page = await this.link.read(sequence - 1, TAIL + 1);
+    if (page.epoch !== epoch || page.head < sequence) return;
     this.archive.prune(0);
-    this.log.skipTo({ sequence: head, stamp: stampIn(last, head) || undefined });
+    this.log.lives = page.lives ?? this.log.lives;
+    this.log.skipTo({ sequence, stamp: stampIn(page, sequence) || undefined });
+    this.#ingest(page);
   }
 
   /** The log was made anew, so all that it holds is news. */
@@ -198,7 +204,8 @@ export class Mirror implements Remote {
     if (!hasMarkedLoss(log, page)) await link.markLoss(log.life);
     const { epoch, head, lives } = await link.read(0, 1);
     if (epoch !== log.epoch) return;
-    const shared = await this.#lastShared(Math.min(head, log.head));
+    const begun = newLives(log, { lives }).map(({ after }) => after);
+    const shared = await this.#lastShared(Math.min(head, log.head, ...begun));
     const own = { name: lifeAfter(log.life), after: head, lost: true };
     log.lives = lives ?? [...log.lives, own].slice(-MAX_LIVES);
     log.lose("unknown", shared);

@@ -8,7 +8,7 @@ const OBJECT = 24;
 export function estimateSize(value: unknown): number {
   if (typeof value !== "object" || value === null) return sizeOfPrimitive(value);
   try {
-    return sizeOfObject(value, { visits: 4096, seen: undefined }, 0);
+    return sizeOfObject(value, { root: value, visits: 4096, seen: undefined }, 0);
   } catch {
     // A getter or a proxy threw, which is no reason to fail a send.
     return OBJECT;
@@ -16,6 +16,7 @@ export function estimateSize(value: unknown): number {
 }
 
 interface Walk {
+  readonly root: object;
   /** How many more objects to look into, since a value may refer to all of a program's state. */
   visits: number;
   seen: Set<object> | undefined;
@@ -27,7 +28,7 @@ function sizeOfPrimitive(value: unknown): number {
 
 function sizeOf(value: unknown, walk: Walk, depth: number): number {
   if (typeof value !== "object" || value === null) return sizeOfPrimitive(value);
-  if (depth > MAX_DEPTH || walk.seen?.has(value)) return SLOT;
+  if (depth > MAX_DEPTH || value === walk.root || walk.seen?.has(value)) return SLOT;
   if (--walk.visits < 0) return OBJECT;
   (walk.seen ??= new Set()).add(value);
   return sizeOfObject(value, walk, depth);
