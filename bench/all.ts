@@ -6,6 +6,7 @@ const ALL = [
   "http",
   "html",
   "soak",
+  "resume",
   "decode",
   "brokers",
   "live",

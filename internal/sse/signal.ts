@@ -10,7 +10,7 @@ import { type Settings, writeSnapshot } from "./opening.ts";
 import { encodePage } from "./pages.ts";
 import { type Flushable, flushSoon, mayReplay, spendOnReplay } from "./schedule.ts";
 
-const PAGE_BYTES = 256 * 1024;
+const PAGE_BYTES = 64 * 1024;
 
 export class SignalProducer<T> extends Follower<T> implements Producer, Flushable {
   readonly #connection: Connection;
