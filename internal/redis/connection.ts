@@ -8,6 +8,7 @@ import { Failover } from "./failover.ts";
 import { Writers } from "./writers.ts";
 
 const RETRY_TIME = 20;
+const SHORT_SCRIPT = 1024;
 
 export interface Script {
   readonly source: string;
@@ -58,7 +59,10 @@ export class Connection {
     }
   }
 
-  /** A script is sent whole the first time, and to a node that does not know it. */
+  /**
+   * A script is sent whole the first time, and to a node that does not know it. A short one always
+   * is, so that a second try cannot take it out of order with the commands around it.
+   */
   async evaluate<T>(
     script: Script,
     keys: readonly string[],
@@ -68,7 +72,7 @@ export class Connection {
     const rest = [keys.length, ...keys, ...values].map(String);
     const send = (...start: string[]) =>
       this.send<T>({ args: start.concat(rest), key: keys[0], signal });
-    if (this.#sent.has(script)) {
+    if (this.#sent.has(script) && script.source.length > SHORT_SCRIPT) {
       try {
         return await send("EVALSHA", script.hash);
       } catch (error) {

@@ -2,7 +2,9 @@
 
 import { assertEquals, assertGreater } from "@std/assert";
 import { Cache } from "../../cache.ts";
+import { Connection } from "../../internal/redis/connection.ts";
 import { indexKey, logKey } from "../../internal/redis/keys.ts";
+import { RedisWakeSource } from "../../internal/redis/wake_source.ts";
 import { Signal } from "../../mod.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { range } from "../support/property.ts";
@@ -60,6 +62,38 @@ redisTest("a cluster", async (cluster, t) => {
       assertEquals(await cache.get(library), count);
     });
   }
+
+  await t.step(
+    "is polled node by node while wake-ups arrive, and all at once to renew",
+    async () => {
+      const { client, broker, empty } = await cluster.connect();
+      const source = new RedisWakeSource(Connection.of(client, "poll"));
+      const names = range(12).map((n) => `idle ${n}`);
+      const logs = await Promise.all(
+        names.map(async (name) => ({ name, ...await logOf(broker, name).read() })),
+      );
+      let heard = 0, isConnected = false;
+      const stop = new AbortController();
+      using stack = new DisposableStack();
+      stack.defer(() => stop.abort());
+      source.listen({ hear: () => heard++, connected: () => isConnected = true }, stop.signal);
+      await eventually(() => isConnected);
+      async function poll(renew) {
+        heard = 0;
+        const changed = await source.poll(logs, renew, stop.signal);
+        await eventually(() => heard > 0);
+        return changed;
+      }
+
+      for (const name of names) await client.pExpire(logKey("", name), 60_000);
+      assertEquals(await poll(true), []);
+      for (const name of names) assertGreater(await client.pTTL(logKey("", name)), 60_000);
+      await empty();
+      const turns = [await poll(false), await poll(false), await poll(false)];
+      for (const turn of turns) assertGreater(turn.length, 0);
+      assertEquals(turns.flat().sort(), names.sort());
+    },
+  );
 
   await t.step("is polled on all its nodes when no wake-ups arrive", async () => {
     await cluster.sendToAll(["ACL", "SETUSER", "default", "resetchannels"]);

@@ -196,3 +196,13 @@ redisTest("ioredis sends an unanswered write again, and it counts once", async (
   }
   assertEquals([await recent(chat), await cache.get("count")], [["once"], 1]);
 });
+
+redisTest("cache calls keep their order when Redis has forgotten its scripts", async (server) => {
+  const { store, send } = await server.connect();
+  const cache = new Cache({ store, timeout: 20_000 });
+  const round = () => Promise.all([cache.set("a", 1), cache.increment("a"), cache.get("a")]);
+  assertEquals(await round(), [undefined, 2, 2]);
+  await send("FLUSHALL");
+  await send("SCRIPT", "FLUSH");
+  assertEquals(await round(), [undefined, 2, 2]);
+});
