@@ -1,7 +1,7 @@
 /** Commands and scripts on the caller's client, whichever kind it is. */
 
 import { createHash } from "node:crypto";
-import { pause } from "../broker/watchers.ts";
+import { pause } from "../base/deadline.ts";
 import { type AnyRedisClient, driverFor } from "./client.ts";
 import { type Command, type Driver, type Emitter, hasCode } from "./driver.ts";
 import { Failover } from "./failover.ts";

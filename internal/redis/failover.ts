@@ -4,7 +4,8 @@
  * So the user's client is never cut off for being slow, and nothing outlives it.
  */
 
-import { pause, untilAborted } from "../broker/watchers.ts";
+import { pause } from "../base/deadline.ts";
+import { untilAborted } from "../broker/watchers.ts";
 import type { Driver } from "./driver.ts";
 
 /** With 30 seconds between idle polls and 5 for one to fail, a silence lasts under 45. */
