@@ -1,14 +1,15 @@
 /**
- * Postgres under signals and migrations, through your own `npm:postgres` client.
+ * Postgres under signals and migrations, through your own client of `npm:postgres` or `npm:pg`.
  *
  * @module
  */
 
-import type { PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
-import type { Database, Query } from "./migrate.ts";
+import type { PgClient, PostgresClient } from "./internal/postgres/client.ts";
+import { driverOf } from "./internal/postgres/drivers.ts";
+import type { Database } from "./migrate.ts";
 
 export { postgresBroker } from "./internal/postgres/broker.ts";
-export type { PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
+export type { PgClient, PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
 
 /** A time without a zone means UTC, as it does on SQLite. */
 const PREPARE =
@@ -28,19 +29,17 @@ const PREPARE =
  * }
  * ```
  */
-export function postgresDatabase(sql: PostgresClient): Database {
-  const queryOn = (client: PostgresQueries): Query => async (text, values = []) => [
-    ...await client.unsafe(text, values as string[]) as Record<string, unknown>[],
-  ];
+export function postgresDatabase(client: PostgresClient | PgClient): Database {
+  const driver = driverOf(client, "open a Postgres database");
   return {
     engine: "postgres",
-    query: queryOn(sql),
+    query: driver.query,
     // A stricter level would hide what another instance committed while this one waited.
-    exclusively: async <T>(work: (query: Query) => Promise<T>) =>
-      await sql.begin("isolation level read committed", async (transaction) => {
-        await transaction.unsafe(PREPARE);
-        return await work(queryOn(transaction));
-      }) as T,
-    close: () => sql.end(),
+    exclusively: (work) =>
+      driver.transaction("isolation level read committed", async (query) => {
+        await query(PREPARE);
+        return await work(query);
+      }),
+    close: driver.end,
   };
 }

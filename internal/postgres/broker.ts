@@ -1,53 +1,30 @@
-/** A broker on two Postgres tables, with NOTIFY as the wake-up. */
+/** A broker on Postgres tables, with NOTIFY as the wake-up. */
 
 import type { Broker } from "../../signal.ts";
-import { PAGE_BYTES, SERVER_LIMITS } from "../broker/contract.ts";
-import { sharedWatch, untilAborted } from "../broker/wakers.ts";
-import type { PostgresClient } from "./client.ts";
+import {
+  type LogCall,
+  type LogPage,
+  type LogQuery,
+  type LogSelection,
+  type LogState,
+  PAGE_BYTES,
+  SERVER_LIMITS,
+} from "../broker/contract.ts";
+import { UNLIMITED } from "../broker/history.ts";
+import { Watchers } from "../broker/watchers.ts";
+import type { PgClient, PostgresClient } from "./client.ts";
+import type { Driver, Row } from "./driver.ts";
+import { driverOf } from "./drivers.ts";
+import { CHANNEL } from "./fragments.ts";
+import { scan } from "./scan.ts";
+import { BASIC, COMPLETE } from "./statements.ts";
+import { type Access, Tables } from "./tables.ts";
 
-const CHANNEL = "aldis_wake";
-const UNDEFINED_TABLE = "42P01";
-const SERIALIZATION_FAILURE = "40001";
-
-// The lock is there because two concurrent CREATE TABLE IF NOT EXISTS can collide.
-const CREATE = `DO $$ BEGIN
-  PERFORM set_config('client_min_messages', 'warning', true), pg_advisory_xact_lock(hashtext('aldis_logs'));
-  CREATE TABLE IF NOT EXISTS aldis_logs (name text PRIMARY KEY, epoch text NOT NULL, head bigint NOT NULL);
-  CREATE TABLE IF NOT EXISTS aldis_messages (
-    name text, sequence bigint, record text NOT NULL, PRIMARY KEY (name, sequence));
-END $$`;
-
-// Numbers come from the log's row, which stays locked until the commit. With a sequence, a later
-// number could commit first, and a reader would pass over the earlier one.
-const APPEND = `WITH log AS (
-    INSERT INTO aldis_logs VALUES ($1, $2, $3::bigint)
-    ON CONFLICT (name) DO UPDATE SET head = aldis_logs.head + excluded.head
-    RETURNING head, head - $3::bigint AS before
-  ), added AS (
-    INSERT INTO aldis_messages
-    SELECT $1, before + place, record
-    FROM log, unnest(string_to_array($4, chr(10))) WITH ORDINALITY AS batch (record, place)
-    ON CONFLICT (name, sequence) DO UPDATE SET record = excluded.record
-  ), trimmed AS (
-    DELETE FROM aldis_messages
-    WHERE (SELECT head / 100 > before / 100 FROM log)
-      AND name = $1 AND sequence <= (SELECT head FROM log) - $5::bigint
-  )
-  SELECT pg_notify('${CHANNEL}', $1) FROM log`;
-
-const READ = `SELECT epoch, head::text, sequence::text, record
-  FROM aldis_logs AS log LEFT JOIN LATERAL (
-    SELECT sequence, record, sum(octet_length(record)) OVER (ORDER BY sequence) AS bytes
-    FROM aldis_messages
-    WHERE name = log.name AND sequence > $2::bigint AND sequence <= log.head
-    ORDER BY sequence LIMIT $3::bigint
-  ) AS page ON bytes <= ${PAGE_BYTES}
-  WHERE log.name = $1 ORDER BY page.sequence`;
-
-const OPEN = "INSERT INTO aldis_logs VALUES ($1, $2, 0) ON CONFLICT DO NOTHING";
+const brokers = new WeakMap<Driver, Broker>();
 
 /**
- * A broker on the tables `aldis_logs` and `aldis_messages`, which it creates when they are missing.
+ * A broker on tables whose names begin with `aldis_`, which it creates when they are missing. It
+ * takes a client of `npm:postgres`, or a `Pool` or connected `Client` of `npm:pg`.
  *
  * @example
  * ```ts
@@ -59,56 +36,113 @@ const OPEN = "INSERT INTO aldis_logs VALUES ($1, $2, 0) ON CONFLICT DO NOTHING";
  * }
  * ```
  */
-export function postgresBroker(sql: PostgresClient): Broker {
-  async function query(
-    text: string,
-    values: (string | number)[],
-    signal: AbortSignal,
-  ): Promise<string[][]> {
-    async function run(): Promise<string[][]> {
-      const pending = sql.unsafe(text, values.map(String), { prepare: true });
-      // Left alone, it would hold a connection of the pool, and might be stored long after.
-      const cancel = () => Promise.resolve(pending.cancel()).catch(() => {});
-      signal.addEventListener("abort", cancel);
-      try {
-        // Rows as lists, so that the client's own transforms of column names do not matter.
-        return await pending.values() as string[][];
-      } finally {
-        signal.removeEventListener("abort", cancel);
-      }
-    }
-    while (true) {
-      signal.throwIfAborted();
-      try {
-        return await run();
-      } catch (error) {
-        const { code } = error as { code?: string };
-        if (code === UNDEFINED_TABLE) await sql.unsafe(CREATE);
-        else if (code !== SERIALIZATION_FAILURE) throw error;
-      }
-    }
-  }
+export function postgresBroker(client: PostgresClient | PgClient): Broker {
+  const driver = driverOf(client, "create a Postgres broker");
+  // The brokers of one client share a listening connection and a poll.
+  if (!brokers.has(driver)) brokers.set(driver, brokerOn(driver));
+  return { ...brokers.get(driver)! };
+}
+
+function brokerOn(driver: Driver): Broker {
+  const tables = new Tables(driver);
+  const watchers = new Watchers({
+    listen: (ear, stop) => driver.listen(CHANNEL, ear, stop),
+    poll: (logs, renew, signal) =>
+      tables.use(signal, async (access) => {
+        const list = logs.map(({ lives, ...log }) => ({
+          ...log,
+          life: lives?.at(-1)?.name,
+          renew,
+        }));
+        const rows = await access.run(statements(access).poll, JSON.stringify(list));
+        return rows.flatMap(([name]) => name || []);
+      }),
+  });
 
   return {
     limits: () => SERVER_LIMITS,
-    async append({ name, epoch, signal }, records, keep) {
-      await query(APPEND, [name, epoch, records.length, records.join("\n"), keep], signal);
+    async append({ name, epoch, signal, retain, onStored }, records, keep) {
+      tables.reconsider();
+      const { messages, age, bytes } = retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
+      const batch = [name, epoch, records.join("\n")];
+      const rows = await tables.use(
+        signal,
+        ({ isComplete, run }) =>
+          isComplete
+            ? run(COMPLETE.append, ...batch, messages, age, bytes)
+            : run(BASIC.append, ...batch, records.length, keep),
+      );
+      onStored?.(readReply(rows).state!);
     },
-    async read({ name, epoch: fresh, signal }, after, limit) {
-      let rows;
-      while ((rows = await query(READ, [name, after, limit], signal)).length === 0) {
-        await query(OPEN, [name, fresh], signal);
-      }
-      const [[epoch, head, first]] = rows;
-      const records = first
-        ? rows.map(([, , sequence, text]) => [Number(sequence), text] as const)
-        : [];
-      return { epoch, head: Number(head), records };
+    async read(call, after, limit) {
+      tables.reconsider();
+      const page = await tables.use(call.signal, (access) => read(access, call, after, limit));
+      watchers.saw(call.name, page);
+      return page;
     },
-    watch: sharedWatch(async (wake, stop) => {
-      const { unlisten } = await sql.listen(CHANNEL, wake, () => wake());
-      await untilAborted(stop);
-      await unlisten();
-    }),
+    watch: watchers.watch,
+    polls: true,
+    select: (call, query) =>
+      tables.use(
+        call.signal,
+        (access) =>
+          access.isComplete
+            ? select(access, call, query)
+            : scan((after, limit) => read(access, call, after, limit), query),
+      ),
+    markLoss: (call, life) =>
+      tables.use(call.signal, async (access) => {
+        const { lives } = await read(access, call, 0, 0);
+        if (lives) await access.run(COMPLETE.markLoss, call.name, life);
+      }),
+    async delete({ name, signal }) {
+      await tables.use(signal, (access) => access.run(statements(access).delete, name));
+    },
   };
+}
+
+const statements = ({ isComplete }: Access) => isComplete ? COMPLETE : BASIC;
+const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall) => Math.ceil(Math.min(maxBytes, PAGE_BYTES));
+
+async function read(access: Access, call: LogCall, after: number, limit: number): Promise<LogPage> {
+  const text = statements(access).read;
+  const { state, rows } = await ask(access, call, text, after, limit, pageBytes(call));
+  rows.sort(([a], [b]) => Number(a) - Number(b));
+  return {
+    ...state,
+    records: rows.map(([sequence, text]) => [Number(sequence), text!]),
+    ages: rows.map(([, , age]) => age === null ? undefined : Number(age)),
+  };
+}
+
+async function select(access: Access, call: LogCall, query: LogQuery): Promise<LogSelection> {
+  const { topics, after, until, limit, backwards } = query;
+  const values = [topics.join("\n"), after, until, limit, backwards, pageBytes(call)];
+  const { state, rows } = await ask(access, call, COMPLETE.select, ...values);
+  return {
+    ...state as LogSelection,
+    records: rows.map(([sequence, text, age, bytes]) => [+sequence!, text!, +age!, +bytes!]),
+  };
+}
+
+/** Reading writes nothing, so a log that must first be made, renewed or indexed is read again. */
+async function ask(
+  access: Access,
+  { name, epoch }: LogCall,
+  ...[text, ...values]: Parameters<Access["run"]>
+): Promise<{ state: LogState; rows: Row[] }> {
+  while (true) {
+    const { state, needs, rows } = readReply(await access.run(text, name, ...values));
+    if (state && !needs) return { state, rows };
+    if (needs === "index") await access.run(COMPLETE.index, name);
+    else await access.run(statements(access).open, name, epoch);
+  }
+}
+
+function readReply(reply: Row[]): { state?: LogState; needs?: "index" | "renewal"; rows: Row[] } {
+  const json = reply.find(([sequence]) => sequence === null)?.[1];
+  if (!json) return { rows: [] };
+  const { needs, lives, ...state } = JSON.parse(json);
+  const rows = reply.filter(([sequence]) => sequence !== null);
+  return { state: lives ? { ...state, lives } : state, needs, rows };
 }

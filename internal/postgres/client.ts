@@ -1,4 +1,4 @@
-/** The part of `npm:postgres` that Aldis uses. */
+/** The clients that users pass in, typed by their shape. */
 
 /** Runs SQL: a client of `npm:postgres`, or one of its transactions. */
 export interface PostgresQueries {
@@ -24,5 +24,18 @@ export interface PostgresClient extends PostgresQueries {
     channel: string,
     onNotify: (payload: string) => void,
     onListen: () => void,
+    onError?: () => void,
   ): PromiseLike<{ unlisten(): Promise<void> }>;
+}
+
+/** A `Pool` or a connected `Client` of `npm:pg`. You make it, and you end it. */
+export interface PgClient {
+  /** Connects, or takes a connection from the pool. */
+  connect(): PromiseLike<unknown>;
+  /** Runs SQL text. */
+  query(text: string): PromiseLike<unknown>;
+  /** Listens for the errors of idle connections. */
+  on(event: "error", listener: (error: Error) => void): unknown;
+  /** Closes the connections. */
+  end(): Promise<void>;
 }

@@ -1,0 +1,38 @@
+/** Pieces of SQL that several statements share. In them, `log` is a row of `aldis_logs`. */
+
+import { EMPTY_LOG_RENEWAL, EMPTY_LOG_TTL, MAX_LIVES } from "../broker/contract.ts";
+
+export const CHANNEL = "aldis_wake";
+
+/** About what a row of a reply takes beside its record. */
+export const ROW_BYTES = 64;
+
+/** A `LogState`, as arguments of `json_build_object`. */
+export const STATE = "'epoch', log.epoch, 'head', log.head, 'lives', log.lives";
+
+/**
+ * Changes wherever the store may have gone back: with a restart or another server, with a recovery
+ * from a crash, which resets the statistics, and with a table that was restored from a dump.
+ */
+export const SERVER_LIFE = `concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()),
+  extract(epoch FROM pg_stat_get_bgwriter_stat_reset_time()), pg_relation_filenode('aldis_logs'))`;
+
+/** The log's lives, with one more that begins at its head. */
+export const withLife = (name: string, lost: boolean) =>
+  `CASE WHEN jsonb_array_length(log.lives) < ${MAX_LIVES} THEN log.lives
+    ELSE jsonb_set(log.lives - 0, '{0,lost}', 'true')
+  END || jsonb_build_object('name', ${name}, 'after', log.head, 'lost', ${lost})`;
+
+export const millisecondsSince = (time: string) =>
+  `greatest(0, floor(1000 * date_part('epoch', clock_timestamp() - ${time})))::bigint`;
+
+export const EXPIRY = `now() + interval '${EMPTY_LOG_TTL} ms'`;
+
+export const NEEDS_RENEWAL =
+  `log.head = 0 AND log.expires_at < now() + interval '${EMPTY_LOG_RENEWAL} ms'`;
+
+/** Removes the logs that were only ever read, and not lately. It waits for no lock. */
+export const sweep = (spared: string) =>
+  `DELETE FROM aldis_logs WHERE name = ANY (ARRAY(
+    SELECT name FROM aldis_logs WHERE expires_at < now() AND head = 0 AND name NOT IN (${spared})
+    ORDER BY expires_at LIMIT 10000 FOR UPDATE SKIP LOCKED))`;

@@ -1,0 +1,124 @@
+/** The driver for `npm:postgres`, which itself closes a connection that ignores a cancel. */
+
+import { type Ear, untilAborted } from "../broker/watchers.ts";
+import type { Query } from "../migrate/database.ts";
+import type { PostgresClient, PostgresQueries } from "./client.ts";
+import { type Driver, ignore, type Row, SILENCE } from "./driver.ts";
+
+/** The members that the public type leaves out. A user's wrapper may lack them. */
+interface Sql extends PostgresClient {
+  readonly stats?: { readonly idle: number };
+  readonly options?: Options;
+}
+
+interface Options {
+  query_timeout?: number;
+  debug?: unknown;
+}
+
+interface Pending extends PromiseLike<unknown> {
+  /** Set once it has a connection. */
+  readonly state?: unknown;
+  /** Whether it is the statement that its connection is running. */
+  readonly active?: boolean;
+  forEach?(onRow: (row: Row) => void): unknown;
+}
+
+const TURN_CHECK = 100;
+const LISTEN_TIMEOUT = 500;
+
+export function isPostgresJs(client: unknown): client is PostgresClient {
+  const { unsafe, begin, listen, end } = Object(client);
+  return [unsafe, begin, listen, end].every((member) => typeof member === "function");
+}
+
+export function postgresJsDriver(sql: Sql): Driver {
+  const queryOn = (client: PostgresQueries): Query => async (text, values = []) => [
+    ...await client.unsafe(text, values as string[]) as Record<string, unknown>[],
+  ];
+  return {
+    query: queryOn(sql),
+    transaction: async <T>(mode: string, work: (query: Query) => Promise<T>) =>
+      await sql.begin(mode, (transaction) => work(queryOn(transaction))) as T,
+    run: (text, values, signal) => run(sql, text, values, signal),
+    idleConnections: () => sql.stats?.idle ?? 0,
+    listen: listenerOf(sql),
+    end: () => sql.end(),
+  };
+}
+
+async function run(sql: Sql, text: string, values: string[], signal: AbortSignal): Promise<Row[]> {
+  const query = sql.unsafe(text, values, { prepare: true });
+  const pending: Pending = query.values();
+  const rows: Row[] = [];
+  let counted = 0;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+
+  // A cancel that is not answered in time closes the connection. So it waits while the statement
+  // is queued behind another, which may be the application's, and while rows are still coming.
+  function cancel(): void {
+    if (pending.state && !pending.active) timer = setTimeout(cancel, TURN_CHECK);
+    else if (rows.length > counted) timer = setTimeout(cancel, SILENCE);
+    else Promise.resolve(query.cancel()).catch(ignore);
+    counted = rows.length;
+  }
+
+  signal.addEventListener("abort", cancel);
+  try {
+    pending.forEach?.((row) => rows.push(row));
+    const result = await pending as Row[];
+    return pending.forEach ? rows : result;
+  } finally {
+    signal.removeEventListener("abort", cancel);
+    clearTimeout(timer);
+  }
+}
+
+/**
+ * The client has one listening connection, which the application may use too, and no way to close
+ * it. But a `LISTEN` or `UNLISTEN` that times out is cancelled, which closes it if it is silent. The
+ * timeout is in a copy of the options, made at the first `listen`, that only a hook gets to see.
+ */
+function listenerOf(sql: Sql): Driver["listen"] {
+  const options = sql.options ?? {};
+  let copy: Options = {};
+  let previous: Promise<unknown> = Promise.resolve();
+
+  function subscribe(channel: string, ear: Ear): ReturnType<Sql["listen"]> {
+    const { debug } = options;
+    options.debug = function (this: Options) {
+      copy = Object.assign(this, { debug });
+    };
+    try {
+      return sql.listen(
+        channel,
+        (name) => ear.hear(name),
+        () => ear.connected(),
+        () => ear.doubt(),
+      );
+    } finally {
+      options.debug = debug;
+    }
+  }
+
+  async function inTime<T>(command: () => PromiseLike<T>): Promise<T> {
+    copy.query_timeout = LISTEN_TIMEOUT / 1000;
+    try {
+      return await command();
+    } finally {
+      copy.query_timeout = 0;
+    }
+  }
+
+  // One at a time, since `unlisten` does not ask the server while the channel has another listener.
+  return (channel, ear, stop) => {
+    const listening = previous.then(async () => {
+      if (stop.aborted) return;
+      const { unlisten } = await inTime(() => subscribe(channel, ear));
+      await untilAborted(stop);
+      await inTime(unlisten);
+    });
+    previous = listening.catch(ignore);
+    return listening;
+  };
+}

@@ -1,0 +1,102 @@
+/**
+ * The broker's statements, for the complete tables and for the first release's. `$1` is a log's
+ * name. A reply has a row for each record, and one with no number that has the log's state as JSON.
+ */
+
+import { PROBE } from "../broker/watchers.ts";
+import {
+  CHANNEL,
+  EXPIRY,
+  millisecondsSince,
+  NEEDS_RENEWAL,
+  ROW_BYTES,
+  SERVER_LIFE,
+  STATE,
+  sweep,
+  withLife,
+} from "./fragments.ts";
+import { UPKEEP_INTERVAL } from "./topic_index.ts";
+
+const WAKE = `pg_notify('${CHANNEL}', $1)::text`;
+
+/** `$2` is the number to read after, `$3` the most records, and `$4` the most bytes. */
+const read = (state: string, age: string) =>
+  `WITH log AS (SELECT * FROM aldis_logs WHERE name = $1),
+  next AS (SELECT min(sequence) AS first FROM aldis_messages WHERE name = $1 AND sequence > $2::bigint)
+  SELECT NULL, json_build_object(${state})::text, NULL FROM log
+  UNION ALL
+  SELECT sequence::text, record, age::text FROM (
+    SELECT sequence, record, ${age} AS age, count(*) OVER so_far AS place,
+      sum(octet_length(record) + ${ROW_BYTES}) OVER so_far AS bytes
+    FROM aldis_messages
+    WHERE name = $1 AND sequence >= (SELECT first FROM next)
+      AND sequence <= (SELECT least(head, first + $3::bigint - 1) FROM log, next)
+    WINDOW so_far AS (ORDER BY sequence ROWS UNBOUNDED PRECEDING)
+  ) AS page WHERE place <= 2 OR bytes <= $4::bigint`;
+
+/** Sends the probe, and names the logs that differ from the list in `$1`. */
+const poll = (life: string, upkeep = "") =>
+  `WITH watched AS (
+    SELECT * FROM json_to_recordset($1::text::json)
+      AS watched (name text, epoch text, head bigint, life text, renew boolean)
+  ) ${upkeep}
+  SELECT pg_notify('${CHANNEL}', chr(${PROBE.charCodeAt(0)}))::text
+  UNION ALL
+  SELECT name FROM watched LEFT JOIN aldis_logs AS log USING (name)
+  WHERE (log.epoch, log.head, ${life}) IS DISTINCT FROM (watched.epoch, watched.head, watched.life)`;
+
+export const COMPLETE = {
+  append:
+    "SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), $4::bigint, $5::bigint, $6::bigint)",
+  read: read(
+    `${STATE}, 'needs', CASE WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
+    `CASE WHEN stored_at IS NOT NULL THEN ${millisecondsSince("stored_at")} END`,
+  ),
+  open: `WITH swept AS (${sweep("$1")})
+    INSERT INTO aldis_logs AS log (name, epoch, head, server_life) VALUES ($1, $2, 0, ${SERVER_LIFE})
+    ON CONFLICT (name) DO UPDATE SET expires_at = excluded.expires_at WHERE log.head = 0`,
+  select: `SELECT * FROM aldis_select(
+    $1, string_to_array($2, chr(10)), $3::bigint, $4::bigint, $5::bigint, $6::text::boolean, $7::bigint)`,
+  index: "SELECT aldis_index($1)::text",
+  markLoss: `WITH marked AS (
+      UPDATE aldis_logs AS log SET lives = ${withLife("$2::text", true)}
+      WHERE name = $1 AND NOT lives @> jsonb_build_array(jsonb_build_object('name', $2::text))
+      RETURNING 1
+    ) SELECT ${WAKE} FROM marked`,
+  delete: "SELECT aldis_delete($1)::text",
+  poll: poll(
+    "log.lives -> -1 ->> 'name'",
+    `, swept AS (${sweep("SELECT name FROM watched")}), renewed AS (
+      UPDATE aldis_logs SET expires_at = ${EXPIRY} WHERE name IN (
+        SELECT name FROM aldis_logs WHERE head = 0 AND name IN (SELECT name FROM watched WHERE renew)
+        FOR UPDATE SKIP LOCKED))`,
+  ),
+};
+
+/** Another role may have upgraded the tables, and then its lives are worth knowing. */
+const LIVES_IF_ANY = "to_jsonb(log) -> 'lives'";
+const BASIC_STATE = `'epoch', log.epoch, 'head', log.head, 'lives', ${LIVES_IF_ANY}`;
+
+export const BASIC = {
+  append: `WITH log AS (
+      INSERT INTO aldis_logs VALUES ($1, $2, $4::bigint)
+      ON CONFLICT (name) DO UPDATE SET head = aldis_logs.head + excluded.head
+      RETURNING *, head - $4::bigint AS before
+    ), added AS (
+      INSERT INTO aldis_messages
+      SELECT $1, before + place, record
+      FROM log, unnest(string_to_array($3, chr(10))) WITH ORDINALITY AS batch (record, place)
+      ON CONFLICT (name, sequence) DO UPDATE SET record = excluded.record
+    ), trimmed AS (
+      DELETE FROM aldis_messages
+      WHERE (SELECT head % ${UPKEEP_INTERVAL} < $4::bigint FROM log)
+        AND name = $1 AND sequence <= (SELECT head FROM log) - $5::bigint
+    )
+    SELECT NULL, json_build_object(${BASIC_STATE})::text, ${WAKE} FROM log`,
+  read: read(BASIC_STATE, "NULL"),
+  open: "INSERT INTO aldis_logs VALUES ($1, $2, 0) ON CONFLICT DO NOTHING",
+  delete: `WITH log AS (DELETE FROM aldis_logs WHERE name = $1),
+    records AS (DELETE FROM aldis_messages WHERE name = $1)
+    SELECT ${WAKE}`,
+  poll: poll(`${LIVES_IF_ANY} -> -1 ->> 'name'`),
+};
