@@ -8,7 +8,10 @@ import { connectPostgres, startPostgres } from "./stores.ts";
 
 export const quote = (name) => `"${name.replaceAll('"', '""')}"`;
 
-/** Declares a test for each engine. It gets `(project, t)`, and `project()` makes an empty one. */
+/**
+ * Declares a test for each engine. It gets `(project, t)`, and `project(kind)` makes an empty one.
+ * `kind` names a Postgres client, and `ALDIS_POSTGRES_CLIENT=pg.Pool` changes its default.
+ */
 export function databaseTest(name, run, engines = ["sqlite", "postgres"]) {
   for (const engine of engines) {
     Deno.test(
@@ -17,19 +20,22 @@ export function databaseTest(name, run, engines = ["sqlite", "postgres"]) {
       async (t) => {
         await using server = engine === "postgres" ? await startPostgres() : undefined;
         const admin = await server?.connect();
-        await run(() => createProject(server, admin), Object.assign(t, { engine }));
+        await run((kind) => createProject(server, admin, kind), Object.assign(t, { engine }));
       },
     );
   }
 }
 
-async function createProject(server, admin) {
+async function createProject(server, admin, kind = Deno.env.get("ALDIS_POSTGRES_CLIENT")) {
   const folder = await Deno.makeTempDir();
   const schema = `s${crypto.randomUUID().slice(0, 8)}`;
   await admin?.sql.unsafe(`CREATE SCHEMA ${schema}`);
-  const url = server && `${server.env.DATABASE_URL}?search_path=${schema}&TimeZone=Asia/Tokyo`;
+  const settings = encodeURIComponent(`-c search_path=${schema} -c TimeZone=Asia/Tokyo`);
+  const url = server && `${server.env.DATABASE_URL}?options=${settings}`;
   const connect = async () =>
-    url ? postgresDatabase((await connectPostgres(url)).sql) : sqliteDatabase(`${folder}/app.db`);
+    url
+      ? postgresDatabase((await connectPostgres(url, { kind })).client)
+      : sqliteDatabase(`${folder}/app.db`);
   const database = await connect();
   const config = { database, dir: `${folder}/migrations` };
   let count = 0;

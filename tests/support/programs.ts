@@ -3,6 +3,7 @@
 export const PROGRAMS = {
   chromium: { debian: "chromium", names: ["chromium", "chromium-browser", "google-chrome"] },
   nginx: { debian: "nginx-light", names: ["nginx"], folders: () => ["/usr/sbin"] },
+  pgbouncer: { debian: "pgbouncer", names: ["pgbouncer"], folders: () => ["/usr/sbin"] },
   redis: { debian: "redis-server", names: ["redis-server"] },
   postgres: { debian: "postgresql", names: ["initdb"], folders: debianPostgresFolders },
 };

@@ -1,24 +1,67 @@
 /** A real Postgres server, and clients of it. */
 
-import { postgresBroker } from "../../../postgres.ts";
+import { once } from "node:events";
+import { postgresBroker, postgresDatabase } from "../../../postgres.ts";
 import { freePort } from "../net.ts";
 import { spawn, started } from "../process.ts";
 import { findProgram } from "../programs.ts";
 import { manage } from "./manage.ts";
 
-export async function connectPostgres(url, options) {
-  const { default: postgres } = await import("postgres");
-  const sql = postgres(url, { max: 4, backoff: 0.02, onnotice() {}, ...options });
-  return { sql, broker: postgresBroker(sql), close: () => sql.end({ timeout: 1 }) };
+export const CLIENTS = ["postgres", "pg.Pool", "pg.Client"];
+
+// Postgres and PgBouncer refuse to run as root.
+const USER = Deno.uid() === 0 ? { uid: 65534, gid: 65534 } : {};
+
+/** `client` is of the kind asked for, and `sql` is a template tag that gives rows on any kind. */
+export async function connectPostgres(url, { kind = "postgres", ...options } = {}) {
+  if (kind === "postgres") {
+    const { default: postgres } = await import("postgres");
+    const sql = postgres(url, { max: 4, backoff: 0.02, onnotice() {}, ...options });
+    return { client: sql, sql, broker: postgresBroker(sql), close: () => sql.end({ timeout: 1 }) };
+  }
+  const { default: pg } = await import("npm:pg@8.23.1");
+  const client = new pg[kind.slice(3)]({ connectionString: url, max: 4, ...options });
+  if (kind === "pg.Client") await client.connect();
+  const database = postgresDatabase(client);
+  const sql = (parts, ...values) =>
+    database.query(parts.reduce((text, part, i) => `${text}$${i}${part}`), values);
+  sql.unsafe = database.query;
+  async function close() {
+    // A pool's end does not wait for its sockets, and a silent one would never close.
+    const sockets = (client._clients ?? [client]).map(({ connection }) => connection.stream);
+    const ended = database.close();
+    await Promise.all(sockets.map((socket) => socket.closed || once(socket.destroy(), "close")));
+    await ended;
+  }
+  return { client, sql, broker: postgresBroker(client), close };
+}
+
+/** PgBouncer in transaction mode, in front of `server`. The result also has `port`. */
+export async function startPooler(server) {
+  const port = freePort();
+  const settings = `${server.folder}/pgbouncer.ini`;
+  await Deno.writeTextFile(
+    settings,
+    `[databases]
+* = host=127.0.0.1 port=${server.port} user=aldis
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${port}
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 3
+`,
+  );
+  const pooler = spawn(findProgram("pgbouncer"), [settings], { ...USER, cwd: server.folder });
+  return started(Object.assign(pooler, { port }), () => pooler.output.includes("process up"));
 }
 
 export async function startPostgres() {
   const [folder, port] = [await Deno.makeTempDir(), freePort()];
   const initdb = await Deno.realPath(findProgram("postgres"));
-  // Postgres refuses to run as root.
-  const user = Deno.uid() === 0 ? { uid: 65534, gid: 65534 } : {};
-  if (user.uid) await Deno.chown(folder, user.uid, user.gid);
-  const options = { ...user, cwd: folder };
+  if (USER.uid) await Deno.chown(folder, USER.uid, USER.gid);
+  const options = { ...USER, cwd: folder };
   const init = spawn(initdb, [
     "-D",
     "data",
@@ -33,17 +76,18 @@ export async function startPostgres() {
   ], options);
   if (!(await init.exited).success) throw new Error(init.output);
   const launch = () => {
-    const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-F"];
+    const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-F", "-N", "200"];
     const process = spawn(initdb.replace(/initdb$/, "postgres"), args, options);
     return started(process, () => process.output.includes("ready to accept connections"));
   };
-  const urlAt = (port) => `postgres://aldis@127.0.0.1:${port}/postgres`;
+  const urlAt = (port, role = "aldis", database = "postgres") =>
+    `postgres://${role}@127.0.0.1:${port}/${database}`;
   // SIGQUIT is a crash of every process, after which the server recovers from its log.
   return manage(folder, launch, "SIGQUIT", {
     port,
     env: { DATABASE_URL: urlAt(port) },
-    async connect({ through = port, ...options } = {}) {
-      const connection = await connectPostgres(urlAt(through), options);
+    async connect({ through = port, role, database, ...options } = {}) {
+      const connection = await connectPostgres(urlAt(through, role, database), options);
       const { sql } = connection;
       const count = async (query) => Number((await query)[0].count);
       return {
