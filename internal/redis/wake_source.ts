@@ -80,6 +80,8 @@ export class RedisWakeSource implements WakeSource {
     const node = await anyNode(this.#connection.driver);
     if (!node.duplicate) return untilAborted(close);
     const subscriber = await node.duplicate(close);
+    // A sentinel that is already closed would still open a connection to subscribe on.
+    close.throwIfAborted();
     await subscriber.subscribe(this.#channel, (name) => {
       this.#hasHeard = true;
       ear.hear(name);
