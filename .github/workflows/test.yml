@@ -16,6 +16,8 @@ jobs:
     steps:
       - run: apt-get update && apt-get install -y ca-certificates git npm unzip
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6

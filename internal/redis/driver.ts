@@ -12,7 +12,7 @@ export interface Command {
 export interface Driver {
   /** The client's `keyPrefix`. */
   readonly prefix: string;
-  /** Whether Aldis 0.1 ran on this kind of client. It ignored the prefix. */
+  /** Whether the first release ran on this kind of client. It ignored the prefix. */
   readonly hasPast?: boolean;
   /** Sends to a primary. It settles only when Redis answers, or the client gives the command up. */
   send(command: Command): Promise<unknown>;

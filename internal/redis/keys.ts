@@ -21,7 +21,7 @@ export function startingWith(start: string): string {
 }
 
 /**
- * Aldis 0.1 ignored `keyPrefix`. What `find` finds without it may as well belong to another
+ * The first release ignored `keyPrefix`. What `find` finds without it may as well belong to another
  * application, so it is neither taken over nor a reason to refuse.
  */
 export async function warnOfUnprefixed(
@@ -32,7 +32,7 @@ export async function warnOfUnprefixed(
   const key = prefix && hasPast && await find().catch(() => false);
   if (!key) return;
   console.warn(
-    `Cannot use the Redis key "${key}": it lacks the client's keyPrefix, which Aldis 0.1 ignored. ` +
+    `Cannot use the Redis key "${key}": it lacks the client's keyPrefix, which Aldis used to ignore. ` +
       `If it is this application's, rename it to "${prefix}${key}", and others like it ` +
       `(see "Key prefixes" in docs/redis.md).`,
   );

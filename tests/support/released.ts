@@ -1,9 +1,10 @@
 /** The first release, from this repository's history, to run beside today's code. */
 
+import { spawnSync } from "node:child_process";
 import { ROOT } from "./process.ts";
 
 const COMMIT = "a3ec9bd";
-const git = (...args) => new Deno.Command("git", { args, cwd: ROOT }).outputSync().success;
+const git = (...args) => spawnSync("git", args, { cwd: ROOT }).status === 0;
 
 /** False in a shallow clone. */
 export const hasRelease = git("cat-file", "-e", `${COMMIT}^{commit}`);

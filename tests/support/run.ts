@@ -1,12 +1,13 @@
 /**
  * Runs the tests: `deno task test [files and flags for deno test]`. With `--std` it uses the real
  * `@std` packages from JSR, and otherwise the adapters in `offline/`. With `--oldest` it runs the
- * core and the server side of live views on the Deno that Deno Deploy documents.
+ * core, the brokers and the server side of live views on the Deno that Deno Deploy documents.
  */
 
 import { readdirSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
 import { findProgram, PROGRAMS } from "./programs.ts";
+import { hasRelease } from "./released.ts";
 
 const withStd = Deno.args.includes("--std");
 const onOldest = Deno.args.includes("--oldest");
@@ -14,7 +15,7 @@ const given = Deno.args.filter((arg) => arg !== "--std" && arg !== "--oldest");
 
 const OLDEST = "deno@2.5.0";
 const CORE =
-  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live)(?!.*browser).*_test\.ts$/;
+  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|broker|cache|redis|postgres|kv)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
@@ -75,7 +76,18 @@ if (!withStd) {
   await Deno.writeTextFile(`${scratch}/imports.json`, JSON.stringify(offlineImports()));
   map.push(`--import-map=${scratch}/imports.json`);
 }
-const args = ["test", "-A", "--no-check", `--junit-path=${scratch}/report.xml`, ...map];
+const args = [
+  "test",
+  "-A",
+  "--no-check",
+  "--parallel",
+  "--unstable-kv",
+  `--junit-path=${scratch}/report.xml`,
+  ...map,
+];
+
+// The slow suites mostly wait, for a silent link to be noticed or for a server to start.
+const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`;
 
 async function runOnOldest() {
   const files = given.length > 0
@@ -87,6 +99,7 @@ async function runOnOldest() {
   return await run(Deno.execPath(), ["cache", "--no-check", ...map, ...files]) &&
     await run("npx", ["-y", OLDEST, ...args, "--cached-only", ...files], {
       ALDIS_WITHOUT_BROWSER: "1",
+      DENO_JOBS,
     });
 }
 
@@ -96,10 +109,9 @@ function runOnThis() {
     "--doc",
     "--sanitize-ops",
     "--sanitize-resources",
-    "--unstable-kv",
     `--ignore=${ignored}`,
   ];
-  return run(Deno.execPath(), [...args, ...flags, ...given]);
+  return run(Deno.execPath(), [...args, ...flags, ...given], { DENO_JOBS });
 }
 
 const succeeded = await (onOldest ? runOnOldest() : runOnThis());
@@ -108,6 +120,10 @@ await Deno.remove(scratch, { recursive: true });
 
 // Tests that a filter left out, or that a crash cancelled, are reported as skipped too.
 if (given.some((arg) => arg.startsWith("--filter"))) skipped = [];
+if (!hasRelease) {
+  console.log("The first release is not in this clone's history, so nothing ran beside it.");
+  skipped = skipped.filter((file) => !file.endsWith("release_test.ts"));
+}
 if (skipped.length > 0 && missingPackages().length === 0) failed += skipped.length;
 else if (skipped.length > 0) {
   console.log(`Skipped ${skipped.length} tests in: ${[...new Set(skipped)].join(", ")}`);

@@ -148,7 +148,7 @@ end
 
 local function reply(at, body) return { epoch, at, state.lives, isNew and 1 or 0, body } end
 
--- Aldis 0.1 appends without indexing.
+-- The first release appends without indexing.
 if state.head < head then
   local count, limit, isDone = 0, state.bytes + ${STEP_BYTES}, true
   for entry in entriesAfter(state.head) do

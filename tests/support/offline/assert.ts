@@ -12,6 +12,10 @@ export function assertEquals(actual: unknown, expected: unknown, message?: strin
   check.deepEqual(actual, expected, ...message ? [message] : []);
 }
 
+export function assertNotEquals(actual: unknown, expected: unknown) {
+  check.notDeepEqual(actual, expected);
+}
+
 export function assertStrictEquals(actual: unknown, expected: unknown) {
   check.equal(actual, expected);
 }
