@@ -16,20 +16,12 @@
  * @module
  */
 
-import type { CacheSlot, CacheStore } from "./cache.ts";
+import type { CacheStore } from "./cache.ts";
 import { PAGE_BYTES } from "./internal/broker/contract.ts";
 import { sharedWatch, untilAborted } from "./internal/broker/wakers.ts";
-import { type Held, hold, ifAlive, incremented } from "./internal/cache/store.ts";
-import {
-  commit,
-  type Kv,
-  type KvAtomic,
-  type KvKey,
-  MAX_VALUE_BYTES,
-  toBytes,
-  toText,
-  update,
-} from "./internal/kv/client.ts";
+import { cacheStore } from "./internal/kv/cache.ts";
+import { checkKv, type Kv, MAX_VALUE_BYTES, toBytes, toText } from "./internal/kv/client.ts";
+import { update } from "./internal/kv/commit.ts";
 import type { Broker } from "./signal.ts";
 
 export type { Kv, KvAtomic, KvEntry, KvKey } from "./internal/kv/client.ts";
@@ -60,6 +52,7 @@ function batchFor(name: string): number {
  * ```
  */
 export function kvBroker(kv: Kv): Broker {
+  checkKv("create a broker", kv);
   const keyOf = (name: string, ...rest: number[]) => ["aldis", "log", name, ...rest];
   const stateOf = (value: unknown, epoch: string) =>
     (value ?? { epoch, trimmed: 0, head: 0 }) as LogState;
@@ -105,9 +98,6 @@ export function kvBroker(kv: Kv): Broker {
   };
 }
 
-/** Changes an entry. It may run again, if another instance wrote first. */
-type Change = (held: Held | undefined) => Held | undefined;
-
 /**
  * A cache's store in Deno KV.
  *
@@ -122,73 +112,6 @@ type Change = (held: Held | undefined) => Held | undefined;
  * ```
  */
 export function kvStore(kv: Kv): CacheStore {
-  const keyOf = ({ space, key }: CacheSlot) => ["aldis", "cache", space, key];
-  // KV removes an expired entry only some time later, so each holds its own end.
-  const read = (value: unknown) => {
-    const stored = value as { bytes: Uint8Array; expires: number } | null;
-    return ifAlive(stored && { text: toText(stored.bytes), expires: stored.expires });
-  };
-  const put = (write: KvAtomic, key: KvKey, held: Held | undefined) => {
-    if (!held) return void write.delete(key);
-    const expireIn = Number.isFinite(held.expires)
-      ? Math.max(1, held.expires - Date.now())
-      : undefined;
-    write.set(key, { bytes: toBytes(held.text), expires: held.expires }, { expireIn });
-  };
-
-  // Changes to one key share a commit. Each on its own would make all the others start again.
-  const waiting = new Map<string, { changes?: Change[]; done: Promise<void> }>();
-  function change(slot: CacheSlot, change: Change): Promise<void> {
-    const name = slot.space + slot.key;
-    const earlier = waiting.get(name);
-    if (earlier?.changes?.push(change)) return earlier.done;
-    const changes = [change];
-    const flush = async () => {
-      batch.changes = undefined;
-      try {
-        await update(
-          kv,
-          keyOf(slot),
-          slot.signal,
-          (value, write) =>
-            put(write, keyOf(slot), changes.reduce((held, next) => next(held), read(value))),
-        );
-      } finally {
-        if (waiting.get(name) === batch) waiting.delete(name);
-      }
-    };
-    const turn = earlier
-      ? Promise.race([earlier.done, untilAborted(slot.signal)])
-      : Promise.resolve();
-    const batch = { changes: changes as Change[] | undefined, done: turn.then(flush, flush) };
-    waiting.set(name, batch);
-    return batch.done;
-  }
-
-  return {
-    maxBytes: MAX_VALUE_BYTES,
-    async get(slot) {
-      // Calls on one key take effect in the order of making them.
-      await waiting.get(slot.space + slot.key)?.done.catch(() => {});
-      return read((await kv.get(keyOf(slot))).value)?.text;
-    },
-    set: (slot, text, ttl) => change(slot, () => hold(text, ttl)),
-    async take(slot) {
-      let text: string | undefined;
-      await change(slot, (held) => void (text = held?.text));
-      return text;
-    },
-    async increment(slot, by, ttl) {
-      let after: Held | undefined;
-      await change(slot, (held) => (after = incremented(held, by, ttl)) ?? held);
-      return after && Number(after.text);
-    },
-    async clear({ space, signal }) {
-      const entries = await Array.fromAsync(
-        kv.list({ prefix: ["aldis", "cache", space] }, { limit: 100 }),
-      );
-      await commit(kv, signal, (write) => entries.forEach(({ key }) => write.delete(key as KvKey)));
-      return entries.length < 100 ? undefined : "more";
-    },
-  };
+  checkKv("create a cache store", kv);
+  return cacheStore(kv);
 }

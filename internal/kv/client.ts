@@ -1,5 +1,7 @@
 /** The part of `Deno.Kv` that Aldis uses. Deno declares the real type only under `--unstable-kv`. */
 
+import { messageOf, show } from "../base/check.ts";
+
 /** A key of Deno KV. */
 export type KvKey = readonly (string | number)[];
 
@@ -21,61 +23,102 @@ export interface KvAtomic {
   set(key: KvKey, value: unknown, options?: { expireIn?: number }): KvAtomic;
   /** Removes a value. */
   delete(key: KvKey): KvAtomic;
+  /** Adds to a queue. Aldis queues nothing: a refusal tells it that the database is remote. */
+  enqueue?(value: unknown): KvAtomic;
   /** Applies the writes. */
-  commit(): Promise<{ ok: boolean }>;
+  commit(): Promise<{ ok: boolean; versionstamp?: string }>;
 }
 
 /** What `Deno.openKv()` gives. You open it, and you close it. */
 export interface Kv {
   /** Reads one entry. */
   get(key: KvKey): Promise<KvEntry>;
+  /** Reads up to ten entries. */
+  getMany?(keys: readonly KvKey[]): Promise<readonly KvEntry[]>;
   /** Reads entries in the order of their keys. */
   list(
     selector: { prefix: KvKey } | { start: KvKey; end: KvKey },
-    options: { limit: number },
+    options: { limit: number; batchSize?: number; reverse?: boolean },
   ): AsyncIterable<KvEntry>;
   /** Begins an atomic write. */
   atomic(): KvAtomic;
   /** Tells of changes to entries. */
-  watch(keys: KvKey[]): ReadableStream<unknown>;
+  watch(keys: KvKey[], options?: { raw?: boolean }): ReadableStream<unknown>;
+}
+
+/** A database, for whoever has opened it. */
+export interface ClosableKv extends Kv {
+  /** Closes the database. */
+  close(): void;
 }
 
 /** KV takes 64 KiB, a little of which goes on its own framing. */
 export const MAX_VALUE_BYTES = 64_000;
 
-/** Commits the writes that `prepare` adds, again and again while another writer is faster. */
-export async function commit(
-  kv: Kv,
-  signal: AbortSignal,
-  prepare: (write: KvAtomic) => void | Promise<void>,
-): Promise<void> {
-  for (let attempt = 0;; attempt++) {
-    try {
-      const write = kv.atomic();
-      await prepare(write);
-      signal.throwIfAborted();
-      if ((await write.commit()).ok) return;
-    } catch (error) {
-      // A local file that several processes share refuses a writer, instead of making it wait.
-      if ((error as Error)?.message !== "database is locked" || signal.aborted) throw error;
-    }
-    await new Promise((resolve) => setTimeout(resolve, Math.random() * Math.min(2 ** attempt, 20)));
+/** An atomic write takes 1,000 mutations and 80 KiB of keys. A few are left for the bookkeeping. */
+export const MAX_MUTATIONS = 990;
+export const MAX_KEY_BYTES = 80_000;
+
+/** The most keys in one `getMany` or `watch`. */
+export const KEYS_IN_A_CALL = 10;
+
+const CALLS_AT_ONCE = 16;
+
+export function checkKv(action: string, kv: Kv): void {
+  if ([kv?.get, kv?.list, kv?.atomic].every((method) => typeof method === "function")) return;
+  throw new TypeError(
+    `Cannot ${action}: it takes the Deno.Kv of \`await Deno.openKv()\`, but got ${show(kv)}`,
+  );
+}
+
+/** Deno does not say where a database is. But only a remote one refuses queues, and before any check. */
+export async function isRemote(kv: Kv): Promise<boolean> {
+  try {
+    const doomed = kv.atomic().check({ key: ["aldis"], versionstamp: "f".repeat(20) });
+    await doomed.enqueue?.(null).commit();
+    return false;
+  } catch (error) {
+    return /not supported/i.test(messageOf(error));
   }
 }
 
-/** Commits what `change` makes of the value at `key`, provided that the value is still the same. */
-export function update(
-  kv: Kv,
-  key: KvKey,
-  signal: AbortSignal,
-  change: (value: unknown, write: KvAtomic) => void,
-): Promise<void> {
-  return commit(kv, signal, async (write) => {
-    const { value, versionstamp } = await kv.get(key);
-    change(value, write.check({ key, versionstamp }));
-  });
+export function chunks<T>(items: readonly T[], size: number): T[][] {
+  const length = Math.ceil(items.length / size);
+  return Array.from({ length }, (_, i) => items.slice(i * size, (i + 1) * size));
 }
 
+/** Reads for each item, a few at a time, and joins the answers in order. */
+export async function gather<T, R>(
+  items: readonly T[],
+  read: (item: T) => Promise<readonly R[]>,
+): Promise<R[]> {
+  const answers = [];
+  for (const some of chunks(items, CALLS_AT_ONCE)) {
+    answers.push(...await Promise.all(some.map(read)));
+  }
+  return answers.flat();
+}
+
+const answers = new WeakMap<Kv, number>();
+
+/** Counts the answers to `get`, which tell a connection that is busy from one that is blocked. */
+export const answersFrom = (kv: Kv): number => answers.get(kv) ?? 0;
+
+export async function get(kv: Kv, key: KvKey): Promise<KvEntry> {
+  const entry = await kv.get(key);
+  answers.set(kv, answersFrom(kv) + 1);
+  return entry;
+}
+
+export function getAll(kv: Kv, keys: readonly KvKey[]): Promise<KvEntry[]> {
+  return gather(
+    chunks(keys, KEYS_IN_A_CALL),
+    (some) => kv.getMany?.(some) ?? Promise.all(some.map((key) => kv.get(key))),
+  );
+}
+
+const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
+
 // KV stores a string that is not Latin-1 at two bytes a character, so text is stored as UTF-8.
-export const toBytes = (text: string): Uint8Array => new TextEncoder().encode(text);
-export const toText = (bytes: unknown): string => new TextDecoder().decode(bytes as Uint8Array);
+export const toBytes = (text: string): Uint8Array => encoder.encode(text);
+export const toText = (bytes: unknown): string => decoder.decode(bytes as Uint8Array);
