@@ -18,15 +18,16 @@
 
 import type { CacheStore } from "./cache.ts";
 import { cacheStore } from "./internal/kv/cache.ts";
-import { checkKv, type Kv, MAX_VALUE_BYTES } from "./internal/kv/client.ts";
+import { checkKv, type ClosableKv, type Kv, MAX_VALUE_BYTES } from "./internal/kv/client.ts";
 import { batchFor } from "./internal/kv/layout.ts";
 import { append, markLoss, read } from "./internal/kv/log.ts";
+import { reconnecting } from "./internal/kv/reconnecting.ts";
 import { deleteLog } from "./internal/kv/removal.ts";
 import { select } from "./internal/kv/select.ts";
 import { watch } from "./internal/kv/watch.ts";
 import type { Broker } from "./signal.ts";
 
-export type { Kv, KvAtomic, KvEntry, KvKey } from "./internal/kv/client.ts";
+export type { ClosableKv, Kv, KvAtomic, KvEntry, KvKey } from "./internal/kv/client.ts";
 
 /**
  * A broker on an ordered log in Deno KV, with `watch` as the wake-up.
@@ -74,4 +75,21 @@ export function kvBroker(kv: Kv): Broker {
 export function kvStore(kv: Kv): CacheStore {
   checkKv("create a cache store", kv);
   return cacheStore(kv);
+}
+
+/**
+ * Opens a remote database for `kvBroker` and `kvStore`, and opens it anew whenever it has left calls
+ * unanswered for ten seconds. Deno's own client never gives up on a connection that has gone silent.
+ *
+ * @example
+ * ```ts
+ * import { kvBroker, reconnectingKv } from "@aldis/aldis/kv";
+ *
+ * const kv = await reconnectingKv(() => Deno.openKv(":memory:"));
+ * const broker = kvBroker(kv);
+ * kv.close();
+ * ```
+ */
+export function reconnectingKv(open: () => Promise<ClosableKv>): Promise<ClosableKv> {
+  return reconnecting(open);
 }
