@@ -108,3 +108,28 @@ Deno.test("a router works under plain Deno.serve and under deno serve", async ()
     assertEquals((await fetchRaw(each, "GET /hello/Ada")).body, "Hello, Ada");
   }
 });
+
+Deno.test("routes match on a Unix socket, and on a vsock's URLs", async () => {
+  const folder = await Deno.makeTempDir();
+  const app = new Router().get("/a/:b", (_, { params }) => respond.text(params.b)).redirect(
+    "/old",
+    "/a/new",
+  );
+  await using _ = Deno.serve({ path: `${folder}/socket`, onListen() {} }, app.fetch);
+  const ask = async (target) => {
+    const connection = await Deno.connect({ transport: "unix", path: `${folder}/socket` });
+    await connection.write(
+      new TextEncoder().encode(`GET ${target} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`),
+    );
+    return await new Response(connection.readable).text();
+  };
+  const targets = ["/a/b?c", "/a/%62", "/x/../a/b", "/a\\b"];
+  for (const target of targets) assertEquals((await ask(target)).split("\r\n\r\n")[1], "b");
+  assertEquals(/location: (.*)\r/.exec(await ask("/old?q=1"))[1], "/a/new?q=1");
+  for (const origin of ["http+vsock://2:8000", "http+unix://%2Frun%2Fa.sock", "https+unix://a"]) {
+    for (const target of targets) {
+      assertEquals(await (await app.handle(new Request(origin + target))).text(), "b");
+    }
+  }
+  await Deno.remove(folder, { recursive: true });
+});

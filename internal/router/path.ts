@@ -48,8 +48,8 @@ export class Path {
   read(url: string): this {
     this.text = url;
     this.length = 0;
-    // The host has at least one character, so this is past the scheme's slashes.
-    let at = 8;
+    // For http and https, a host's first character puts 8 past the slashes. Sockets add `+unix` or `+vsock`.
+    let at = url.charCodeAt(5) === SLASH || url.charCodeAt(6) === SLASH ? 8 : url.indexOf("/") + 2;
     while (at < url.length && !ENDS_HOST[url.charCodeAt(at)]) at++;
     let start = at;
     let hash = 0;
@@ -101,6 +101,8 @@ export class Path {
 }
 
 function parsedSegments(url: string): string[] {
+  // Other schemes have other rules, as for a backslash, and a socket's address is no host.
+  url = url.replace(/^https?\+\w+:\/\/[^/\\?#]*/, "http://socket");
   if (!URL.canParse(url)) throw new HttpError(400, "Cannot read the request's URL");
   return new URL(url).pathname.split("/").filter((segment) => segment !== "").map(decodeSegment);
 }
