@@ -18,11 +18,12 @@
  */
 
 import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { checkMaxAge, checkUntil } from "./internal/http/access.ts";
 import { withDefaults } from "./internal/http/headers.ts";
-import { Connections } from "./internal/http/shutdown.ts";
+import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
 import { type Feed, feeds } from "./internal/signal/feed.ts";
 import { Connection } from "./internal/sse/connection.ts";
-import { checkEventName } from "./internal/sse/format.ts";
+import { checkEventName, heartbeatHint } from "./internal/sse/format.ts";
 import { IterableProducer } from "./internal/sse/iterable.ts";
 import type { Settings } from "./internal/sse/opening.ts";
 import { SignalProducer } from "./internal/sse/signal.ts";
@@ -55,6 +56,10 @@ export interface SseOptions<T> {
   headers?: HeadersInit;
   /** Ends the stream from the server's side. */
   signal?: AbortSignal;
+  /** Ends it after 80 to 100% of this many milliseconds, so that the client meets the route's checks again. */
+  maxAge?: number;
+  /** Ends it in the same way when this source yields, has a gap or is out of reach. */
+  until?: AsyncIterable<unknown>;
   /** Runs exactly once when the stream ends, whoever ends it. */
   onClose?: () => unknown;
 }
@@ -96,14 +101,17 @@ export function sse<T>(
       `Cannot ${ACTION}: the source must be a signal or an async iterable, but is ${show(source)}`,
     );
   }
-  const settings = readSettings(request, options);
+  wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY });
+  const settings = readSettings(request, options, heartbeat);
+  const [maxAge, until] = [checkMaxAge(ACTION, options.maxAge), checkUntil(ACTION, options.until)];
   const headers = options.headers ? withDefaults(options.headers, HEADERS) : HEADERS;
   const connection = new Connection({
-    heartbeat: wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY }),
+    heartbeat,
     maxBuffer: wholeNumber(ACTION, "maxBuffer", maxBuffer, { min: 1 }),
     signal,
     onClose,
     connections: Connections.of(request),
+    access: maxAge || until ? { maxAge, until, since: arrivalOf(request) } : undefined,
   });
   const feed = feeds.get(source) as Feed<T> | undefined;
   const producer = feed
@@ -114,9 +122,14 @@ export function sse<T>(
 
 const ACTION = "open an event stream";
 
-function readSettings<T>(request: Request, options: SseOptions<T>): Settings<T> {
+function readSettings<T>(request: Request, options: SseOptions<T>, heartbeat: number): Settings<T> {
   const { event, data, filter, snapshot, retry } = options;
   const usualName = typeof event === "function" ? "snapshot" : checkEventName(event);
+  const takesHints = request.headers.get("accept")?.includes("text/event-stream") ?? false;
+  // htmx 4 heeds `retry` only beside an event name. Without data, browsers dispatch nothing.
+  const retryBlock = retry === undefined
+    ? ""
+    : `event: retry\nretry: ${wholeNumber(ACTION, "retry", retry)}\n\n`;
   return {
     event,
     data,
@@ -124,10 +137,8 @@ function readSettings<T>(request: Request, options: SseOptions<T>): Settings<T> 
     snapshot,
     snapshotEvent: checkEventName(options.snapshotEvent) ?? usualName,
     after: readCursor(request),
-    // htmx 4 heeds `retry` only beside an event name. Without data, browsers dispatch nothing.
-    preamble: retry === undefined
-      ? ""
-      : `event: retry\nretry: ${wholeNumber(ACTION, "retry", retry)}\n\n`,
+    takesHints,
+    preamble: (takesHints ? heartbeatHint(heartbeat) : "") + retryBlock,
   };
 }
 

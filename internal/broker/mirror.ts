@@ -117,6 +117,7 @@ export class Mirror implements Remote {
       } catch (error) {
         if (this.#failures++ === 0 && this.#unwatch) this.link.report(error);
         for (const { reject } of [...served, ...this.#waiters.splice(0)]) reject(error);
+        this.log.interrupt();
         break;
       }
       this.#failures = 0;

@@ -8,8 +8,14 @@ export interface LongLived {
 
 // A property, because a WeakMap entry for each request costs measurable throughput.
 const OWNER = Symbol("server");
+const ARRIVAL = Symbol("arrival");
 
-type Owned = Request & { [OWNER]?: Connections };
+type Owned = Request & { [OWNER]?: Connections; [ARRIVAL]?: number };
+
+/** When `serve` received the request. */
+export function arrivalOf(request: Request): number | undefined {
+  return (request as Owned)[ARRIVAL];
+}
 
 /** The long-lived connections of one server. */
 export class Connections {
@@ -23,6 +29,7 @@ export class Connections {
 
   own(request: Request): void {
     (request as Owned)[OWNER] = this;
+    (request as Owned)[ARRIVAL] = Date.now();
   }
 
   add(connection: LongLived): void {

@@ -60,6 +60,8 @@ export abstract class Follower<T> implements Listener {
     queueMicrotask(() => this.catchUp());
   }
 
+  interrupt(): void {}
+
   protected follow(after: string | undefined): void {
     const { feed } = this;
     for (const { log, topics } of feed.parts) log.listen(topics, this);

@@ -21,6 +21,8 @@ export interface Listener {
   lose(reason: GapReason): void;
   /** The cache is about to go on from `to`. The entries before that are only in the store. */
   skip(log: Log, to: Position): void;
+  /** The store is out of reach. Nothing is lost by that, but messages are late. */
+  interrupt(): void;
 }
 
 /** A listener's wish to begin at the moment at which it asked. */
@@ -183,6 +185,10 @@ export class Log {
     this.generation = ++generations;
     this.#reset(at);
     for (const listener of this.#everyListener()) listener.lose(reason);
+  }
+
+  interrupt(): void {
+    for (const listener of this.#everyListener()) listener.interrupt();
   }
 
   /** Keeps more than the history until `release`, so that it does not move on under a replay. */

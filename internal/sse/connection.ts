@@ -1,6 +1,7 @@
 /** One open event stream: its bounded backlog, its heartbeat and its cleanup. */
 
 import { Queue } from "../base/queue.ts";
+import { type Access, type AccessOptions, watchAccess } from "../http/access.ts";
 import type { Connections, LongLived } from "../http/shutdown.ts";
 import { encode } from "./format.ts";
 import { type Beating, flushAll, startBeating, stopBeating } from "./schedule.ts";
@@ -11,6 +12,8 @@ export interface Producer {
   readonly isPaced?: boolean;
   /** A cursor to send with the heartbeat, if it has moved without a message for this client. */
   movedCursor(): string | undefined;
+  /** Takes no more from its source. What it has taken may still be written. */
+  stop(): void;
   /** The client has taken all that was written. */
   onDrain(): void;
   onClose(): void;
@@ -22,6 +25,7 @@ export interface ConnectionOptions {
   readonly signal: AbortSignal | undefined;
   readonly onClose: (() => unknown) | undefined;
   readonly connections: Connections;
+  readonly access: AccessOptions | undefined;
 }
 
 /** A client over its limit has this long to take more. Sockets drain in steps of megabytes. */
@@ -38,6 +42,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   #controller!: ReadableStreamDefaultController<Uint8Array>;
   #backlog: Queue<Uint8Array> | undefined;
   #backlogBytes = 0;
+  #access: Access | undefined;
   /** The largest burst in the backlog. A reading client may be over the limit by this much. */
   #allowance = 0;
   #reader: "absent" | "busy" | "waiting" = "absent";
@@ -50,14 +55,16 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
 
   /** Starts `producer`, and returns the body of the response. */
   open(producer: Producer & { start(): void }): ReadableStream<Uint8Array> {
-    const { heartbeat, signal, connections } = this.#options;
+    const { heartbeat, signal, connections, access } = this.#options;
     const body = new ReadableStream(this, { highWaterMark: 0 });
     this.#producer = producer;
     if (heartbeat > 0) startBeating(this, heartbeat);
     connections.add(this);
     signal?.addEventListener("abort", this);
-    producer.start();
-    if (signal?.aborted) this.end();
+    let isOver = false;
+    this.#access = access && watchAccess(access, () => (isOver = true, this.handleEvent()));
+    if (!isOver) producer.start();
+    if (signal?.aborted) this.handleEvent();
     return body;
   }
 
@@ -120,9 +127,10 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     this.write(cursor === undefined ? HEARTBEAT : encode(`:\n\nid: ${cursor}\n\n`));
   }
 
-  /** Receives the abort event. */
+  /** Receives the abort event. It may come in the middle of a send, or of this stream's own write. */
   handleEvent(): void {
-    this.end();
+    this.#producer.stop();
+    queueMicrotask(() => this.end());
   }
 
   start(controller: ReadableStreamDefaultController<Uint8Array>): void {
@@ -149,6 +157,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     this.#backlog = undefined;
     this.#stopWatching();
     stopBeating(this, heartbeat);
+    this.#access?.release();
     connections.delete(this);
     signal?.removeEventListener("abort", this);
     this.#producer.onClose();

@@ -18,6 +18,10 @@ const WHOLE_PIECES = 16;
 /** Bounds the search for a twin when every listener renders its own text. */
 const MAX_VARIANTS = 16;
 
+/** Hints are comments, which `listen` understands and other clients pass over. */
+export const END_HINT = ":aldis end\n";
+export const heartbeatHint = (interval: number): string => `:aldis heartbeat ${interval}\n\n`;
+
 const encoder = new TextEncoder();
 
 export function checkEventName(name: string | undefined): string | undefined {

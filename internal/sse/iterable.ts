@@ -1,7 +1,8 @@
 /** Feeds an event stream from an async iterable, which is read no faster than the client reads. */
 
+import { iterate } from "../base/iterate.ts";
 import type { Connection, Producer } from "./connection.ts";
-import { encode, frame, gapFrame, PIECE_SIZE, render } from "./format.ts";
+import { encode, END_HINT, frame, gapFrame, PIECE_SIZE, render } from "./format.ts";
 import { type Settings, writeSnapshot } from "./opening.ts";
 import { type Flushable, flushSoon } from "./schedule.ts";
 
@@ -15,6 +16,7 @@ export class IterableProducer<T> implements Producer, Flushable {
   readonly #closeEvent: string | undefined;
   #pending = "";
   #finished = false;
+  #isStopped = false;
   #resume: (() => void) | undefined;
 
   constructor(
@@ -51,6 +53,10 @@ export class IterableProducer<T> implements Producer, Flushable {
 
   movedCursor(): undefined {}
 
+  stop(): void {
+    this.#isStopped = true;
+  }
+
   onDrain(): void {
     this.#resume?.();
   }
@@ -67,17 +73,21 @@ export class IterableProducer<T> implements Producer, Flushable {
   async #pump(): Promise<void> {
     const connection = this.#connection;
     try {
-      while (!connection.closed) {
+      while (true) {
+        if (connection.closed || this.#isStopped) return;
         if (!connection.isDrained || this.#pending.length >= PIECE_SIZE) {
           await new Promise<void>((resolve) => this.#resume = resolve);
           continue;
         }
         const { done, value } = await this.#iterator.next();
-        if (done || connection.closed) break;
+        if (connection.closed || this.#isStopped) return;
+        if (done) break;
         const [event, text] = render([{ id: "", topic: undefined, value }], this.#settings);
         if (text !== undefined) this.#add(frame("", event, text));
       }
-      if (this.#closeEvent) this.#add(frame("", this.#closeEvent, ""));
+      const last = this.#closeEvent ? frame("", this.#closeEvent, "") : "";
+      if (this.#settings.takesHints) this.#add(`${END_HINT}${last || "\n"}`);
+      else if (last) this.#add(last);
     } catch (error) {
       if (!connection.closed) console.error("Cannot read the source of an event stream:", error);
     }
@@ -89,14 +99,4 @@ export class IterableProducer<T> implements Producer, Flushable {
     if (!this.#pending) flushSoon(this);
     this.#pending += text;
   }
-}
-
-function iterate<T>(source: AsyncIterable<T>): AsyncIterator<T> {
-  if (!(source instanceof ReadableStream)) return source[Symbol.asyncIterator]();
-  // A stream's own iterator cannot be stopped while it waits for a chunk. Its reader can.
-  const reader = source.getReader();
-  return {
-    next: () => reader.read() as Promise<IteratorResult<T>>,
-    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
-  };
 }

@@ -7,6 +7,8 @@ import { encode, type Format, frame, toText } from "./format.ts";
 export interface Settings<T> extends Format<T> {
   /** The cursor that the client came with. */
   readonly after: string | undefined;
+  /** Whether the client asked for an event stream by name, and so is a program that parses it. */
+  readonly takesHints: boolean;
   /** Text to open the stream with. */
   readonly preamble: string;
   readonly snapshot: ((cursor: string) => unknown) | undefined;

@@ -54,6 +54,10 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     return cursor === this.#written ? undefined : this.#written = this.#reached = cursor;
   }
 
+  stop(): void {
+    this.unfollow();
+  }
+
   onDrain(): void {
     this.catchUp();
   }
@@ -81,7 +85,9 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
 
   protected override room(): number {
     const connection = this.#connection;
-    if (this.#isTakingSnapshot || this.#pending || !connection.isDrained) return 0;
+    // Before the first page, the backlog holds only the preamble.
+    const hasBacklog = !connection.isDrained && this.#written !== undefined;
+    if (this.#isTakingSnapshot || this.#pending || hasBacklog) return 0;
     if (mayReplay()) return Math.min(connection.maxBuffer, PAGE_BYTES);
     flushSoon(this);
     return 0;
