@@ -29,10 +29,11 @@ import { attributes, type Html, html, raw } from "./html.ts";
 import type { Awaitable } from "./internal/base/awaitable.ts";
 import { MAX_DELAY, messageOf, show, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
+import { checkMaxAge, checkUntil } from "./internal/http/access.ts";
 import { isForeign, type Origins, originTest } from "./internal/http/origin.ts";
-import { Connections } from "./internal/http/shutdown.ts";
+import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
 import { Checkpoints } from "./internal/live/checkpoint.ts";
-import { SCRIPT_VERSION, scriptResponse } from "./internal/live/script.ts";
+import { SCRIPT_VERSION, scriptHandler } from "./internal/live/script.ts";
 import { mountView, renderView } from "./internal/live/session.ts";
 import { type LiveLimits, LiveSocket, type Setup } from "./internal/live/socket.ts";
 import { Sealer } from "./internal/live/token.ts";
@@ -64,6 +65,10 @@ export interface LiveOptions<Context> {
   path?: string;
   /** Sees the request on each connect, and gives the views their context. `false`, `null` or nothing refuses it. */
   authorize?: (request: Request) => Awaitable<Context | false | null | undefined>;
+  /** Ends a socket after 80 to 100% of this many milliseconds, so that `authorize` sees the page again. */
+  maxAge?: number;
+  /** Ends a socket in the same way when this source yields, has a gap or is out of reach. No event runs after that. */
+  until?: (context: Context) => AsyncIterable<unknown> | undefined;
   /** Other origins whose pages may connect. */
   origin?: Origins;
   /** Milliseconds for which a page that is cut off can come back. Default: 24 hours. */
@@ -137,14 +142,24 @@ export class Live<Context = undefined> {
 
     const isTrusted = originTest(origin, SET_UP);
     this.path = `/${path.split("/").filter(Boolean).join("/")}`;
-    this.router = new Router().get("/client.js", scriptResponse).get("/socket", async (request) => {
+    const maxAge = checkMaxAge(SET_UP, options.maxAge);
+    const connect = async (request: Request) => {
+      const since = arrivalOf(request) ?? Date.now();
       if (isForeign(request, isTrusted)) throw new HttpError(403, "The page is of another origin");
       const context = await authorize?.(request);
-      if (authorize && (context ?? false) === false) throw new HttpError(403);
+      if (authorize && (context ?? false) === false) {
+        throw new HttpError(403, undefined, { headers: readableBy(request) });
+      }
+      const until = checkUntil("open a live socket", options.until?.(context as Context));
       const { socket, response } = upgrade(request);
-      new LiveSocket(socket, this.#setup, context, Connections.of(request));
+      new LiveSocket(socket, this.#setup, context, Connections.of(request), {
+        maxAge,
+        until,
+        since,
+      });
       return response;
-    });
+    };
+    this.router = new Router().get("/client.js", scriptHandler(SET_UP)).get("/socket", connect);
   }
 
   /** Mounts a view and renders it in full, in an element that the page's script then joins. */
@@ -175,6 +190,14 @@ export class Live<Context = undefined> {
     const src = `${this.path === "/" ? "" : this.path}/client.js?v=${SCRIPT_VERSION}`;
     return raw(`<script ${attributes({ defer: true, src, nonce })}></script>`);
   }
+}
+
+/** Lets a trusted page of another origin see that it was refused. */
+function readableBy(request: Request): HeadersInit {
+  const origin = request.headers.get("origin");
+  return origin
+    ? { "access-control-allow-origin": origin, "access-control-allow-credentials": "true" }
+    : {};
 }
 
 function upgrade(request: Request): Deno.WebSocketUpgrade {

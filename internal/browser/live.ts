@@ -4,6 +4,7 @@ import type { Browser, DomElement, Morpher } from "./dom.ts";
 import type { EventData, listenForEvents } from "./events.ts";
 import type { createMorph } from "./morph.ts";
 import type { applyPatch, Patch, Templates, toMarkup, Tree } from "./patch.ts";
+import type { keepSocket } from "./socket.ts";
 
 export type FromBrowser =
   | [kind: "join", id: number, name: string, token: string]
@@ -16,7 +17,9 @@ export type FromServer =
   /** The token holds the events up to `serial`. After the last one, later events were not run. */
   | [kind: "checkpoint", id: number, token: string, serial: number, isLast: boolean]
   | [kind: "redirect", id: number, url: string]
-  | [kind: "unusable" | "refused", id: number];
+  | [kind: "unusable" | "refused", id: number]
+  /** Shows that the link is alive. No view has the id 0. */
+  | [kind: "beat", id: 0];
 
 export interface Parts {
   readonly morpher: Morpher;
@@ -24,6 +27,7 @@ export interface Parts {
   readonly toMarkup: typeof toMarkup;
   readonly createMorph: typeof createMorph;
   readonly listenForEvents: typeof listenForEvents;
+  readonly keepSocket: typeof keepSocket;
 }
 
 type EventMessage = Extract<FromBrowser, { 0: "event" }>;
@@ -52,26 +56,18 @@ export function startLive(browser: Browser, parts: Parts): void {
 
   const MAX_HELD_EVENTS = 100;
   const { document } = browser;
-  const address = new URL("socket", document.currentScript.src).href.replace(/^http/, "ws");
   const views = new Map<number, Joined>();
-  let socket: WebSocket | undefined;
   let templates: Templates = {};
-  let retry: ReturnType<typeof setTimeout> | undefined;
-  let failures = 0;
-  let openedAt = Infinity;
   let counter = 0;
 
   const statusOf = (view: Joined) => view.root.getAttribute("live-status");
   const setStatus = (view: Joined, status: string) => view.root.setAttribute("live-status", status);
-  const send = (message: FromBrowser) =>
-    socket?.readyState === WebSocket.OPEN && socket.send(JSON.stringify(message));
+  const send = (message: FromBrowser) => socket.send(JSON.stringify(message));
   const join = (view: Joined) =>
     send(["join", view.id, view.root.getAttribute("live-view")!, view.token]);
 
   function sendEvent(view: Joined, message: EventMessage): void {
-    const isUp = statusOf(view) === "connected" && socket?.readyState === WebSocket.OPEN;
-    if (isUp) {
-      send(message);
+    if (statusOf(view) === "connected" && send(message)) {
       view.unsaved = [...view.unsaved.slice(1 - MAX_HELD_EVENTS), message];
     } else if (view.unsent.length < MAX_HELD_EVENTS) view.unsent.push(message);
   }
@@ -134,7 +130,7 @@ export function startLive(browser: Browser, parts: Parts): void {
       send(["leave", view.id]);
     }
     roots.forEach(add);
-    if (views.size > 0 && !socket && retry === undefined) connect();
+    if (roots.size > 0) socket.start();
   }
 
   /** Sends what happened while the view was away, and the fields that its checkpoint lacks. */
@@ -183,40 +179,22 @@ export function startLive(browser: Browser, parts: Parts): void {
     }
   }
 
-  function connect(): void {
-    clearTimeout(retry);
-    retry = undefined;
-    if (socket || views.size === 0) return;
-    templates = {};
-    socket = new WebSocket(address);
-    socket.onopen = () => {
-      openedAt = Date.now();
+  const socket = parts.keepSocket(browser, new URL("socket", document.currentScript.src), {
+    isNeeded: () => views.size > 0,
+    onOpen() {
+      templates = {};
       views.forEach(join);
-    };
-    socket.onmessage = ({ data }) => receive(JSON.parse(data));
-    socket.onclose = ({ code }) => {
-      // Sending a field again that was too large would close the next socket too.
-      if (code === 1009) views.forEach((view) => view.told.clear());
-      drop();
-    };
-  }
-
-  function drop(): void {
-    if (!socket) return;
-    socket.onclose = socket.onmessage = null;
-    socket.close();
-    socket = undefined;
-    for (const view of views.values()) setStatus(view, "disconnected");
-    if (Date.now() - openedAt > 3000) failures = 0;
-    openedAt = Infinity;
-    retry = setTimeout(
-      connect,
-      Math.min(250 * 2 ** failures++, 10_000) * (0.5 + Math.random() / 2),
-    );
-  }
-
-  browser.addEventListener("offline", drop);
-  browser.addEventListener("online", connect);
+    },
+    onMessage: (text) => receive(JSON.parse(text)),
+    onDrop(code) {
+      for (const view of views.values()) {
+        // Sending a field again that was too large would close the next socket too.
+        if (code === 1009) view.told.clear();
+        setStatus(view, "disconnected");
+      }
+    },
+    onRefused: () => views.forEach((view) => setStatus(view, "failed")),
+  });
   new browser.MutationObserver(scan).observe(document, {
     childList: true,
     subtree: true,

@@ -1,6 +1,7 @@
 /** One view on a socket: it sends its session's renders as patches, and its state as checkpoints. */
 
 import type { Html } from "../../html.ts";
+import { andThen, type Awaitable } from "../base/awaitable.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import { serialize } from "../broker/serial.ts";
 import type { FromServer } from "../browser/live.ts";
@@ -16,6 +17,8 @@ export interface Line {
   readonly differ: Differ;
   readonly context: unknown;
   send(message: FromServer): void;
+  /** Whether the page still has access. It is asked just before each event runs. */
+  mayRun(): Awaitable<boolean>;
   report(error: unknown, view: string): void;
 }
 
@@ -52,7 +55,12 @@ export class JoinedView implements Host {
   }
 
   dispatch(serial: number, event: LiveEvent): void {
-    this.session.dispatch(event, () => this.#serial = serial);
+    this.session.dispatch(event, () =>
+      andThen(this.#line.mayRun(), (mayRun) => {
+        if (!mayRun || this.#hasLeft) return false;
+        this.#serial = serial;
+        return true;
+      }));
   }
 
   onRender(markup: Html): void {

@@ -1,33 +1,52 @@
 /** The browser script of live views, put together from checked functions, with no build step. */
 
+import { messageOf } from "../base/check.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import { listenForEvents } from "../browser/events.ts";
 import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
 import { startLive } from "../browser/live.ts";
 import { createMorph } from "../browser/morph.ts";
 import { applyPatch, toMarkup } from "../browser/patch.ts";
+import { keepSocket } from "../browser/socket.ts";
+import { prelude, sourceOf } from "../browser/source.ts";
 
-// A function's text is its JavaScript, with the types removed.
-const START = `(${startLive})(globalThis, {
-  morpher: Idiomorph,
-  applyPatch: ${applyPatch},
-  toMarkup: ${toMarkup},
-  createMorph: ${createMorph},
-  listenForEvents: ${listenForEvents},
-});`;
+const PARTS = {
+  morpher: "aldisMorpher",
+  applyPatch,
+  toMarkup,
+  createMorph,
+  listenForEvents,
+  keepSocket,
+};
+const START = `${prelude()}(${startLive})(globalThis, ${sourceOf(PARTS)});`;
 
 export const SCRIPT_VERSION: string = fingerprint(MORPHER_VERSION + START);
 
 let script: string | undefined;
 
-export async function scriptResponse(request: Request): Promise<Response> {
-  script ??= `(() => {\n${await Deno.readTextFile(morpherFile())}\n${START}\n})();\n`;
-  // During a deploy, an older instance may be asked for a newer script, which must not be kept.
-  const isCurrent = new URL(request.url).searchParams.get("v") === SCRIPT_VERSION;
-  return new Response(script, {
-    headers: {
-      "content-type": "text/javascript; charset=utf-8",
-      "cache-control": isCurrent ? "public, max-age=31536000, immutable" : "no-cache",
-    },
-  });
+/** Makes the script's handler. It reads what it needs now, so that start-up fails rather than a page. */
+export function scriptHandler(action: string): (request: Request) => Response {
+  try {
+    script ??= `(() => {\nconst aldisMorpher = ${readMorpher()};\n${START}\n})();\n`;
+  } catch (cause) {
+    throw new Error(
+      `Cannot ${action}: their script needs a file of the npm package idiomorph. Let the program read ` +
+        `it, and bundle with --external 'npm:*'. ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+  return (request) => {
+    // During a deploy, an older instance may be asked for a newer script, which must not be kept.
+    const isCurrent = request.url.endsWith(`?v=${SCRIPT_VERSION}`);
+    return new Response(script, {
+      headers: {
+        "content-type": "text/javascript; charset=utf-8",
+        "cache-control": isCurrent ? "public, max-age=31536000, immutable" : "no-cache",
+      },
+    });
+  };
+}
+
+function readMorpher(): string {
+  return `(() => {\n${Deno.readTextFileSync(morpherFile())}\nreturn Idiomorph;\n})()`;
 }

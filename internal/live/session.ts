@@ -2,6 +2,7 @@
 
 import { Html } from "../../html.ts";
 import { GapError, LagError, type Message } from "../../signal.ts";
+import { type Awaitable, isThenable } from "../base/awaitable.ts";
 import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
 import { feeds as signalFeeds } from "../signal/feed.ts";
 import { whenSettled } from "../signal/loops.ts";
@@ -117,16 +118,16 @@ export class Session {
     return this.#current;
   }
 
-  /** Runs a declared event, and calls `onRun` as it begins. */
-  dispatch(event: LiveEvent, onRun?: () => void): Promise<void> {
+  /** Runs a declared event in its turn, unless `admit` then refuses it. */
+  dispatch(event: LiveEvent, admit: () => Awaitable<boolean> = () => true): Promise<void> {
     const handler = this.#view.events![event.name];
     const tools = {
       ...this.#surroundings,
       after: (delay: number, update: Update) => this.#after(delay, update),
     };
     return this.#enqueue(async () => {
-      if (!this.#feeds) return;
-      onRun?.();
+      const isAdmitted = this.#feeds && admit();
+      if (!(isThenable(isAdmitted) ? await isAdmitted : isAdmitted)) return;
       try {
         await this.#apply((state) => handler(state, event, tools));
         this.#render();

@@ -1,9 +1,12 @@
 /** One page's WebSocket: it checks what comes in, holds it to the limits, and hands it to the views. */
 
 import * as d from "../../decode.ts";
+import { andThen, type Awaitable } from "../base/awaitable.ts";
 import { byteLength } from "../base/text.ts";
 import type { FromBrowser, FromServer } from "../browser/live.ts";
+import { type Access, type AccessOptions, watchAccess } from "../http/access.ts";
 import type { Connections, LongLived } from "../http/shutdown.ts";
+import { type Beating, startBeating, stopBeating } from "../sse/schedule.ts";
 import type { Checkpoints } from "./checkpoint.ts";
 import { Differ } from "./diff.ts";
 import { toEvent } from "./event.ts";
@@ -52,6 +55,10 @@ const MESSAGES: Record<string, d.Decoder<FromBrowser>> = {
 const [POLICY, TOO_BIG, RESTART, TRY_LATER] = [1008, 1009, 1012, 1013];
 /** How long a stopping server waits for running handlers, and then for the page to close. */
 const HANDOVER_TIME = 1500;
+/** A socket whose access ends is in no such hurry, and should not lose a slow handler's work. */
+const ACCESS_HANDOVER_TIME = 20_000;
+/** A page cannot see the runtime's pings, so it needs a message to know that the link is alive. */
+const HEARTBEAT = 10_000;
 
 function within(time: number, work: Promise<unknown>): Promise<unknown> {
   const { promise, resolve } = Promise.withResolvers();
@@ -59,7 +66,7 @@ function within(time: number, work: Promise<unknown>): Promise<unknown> {
   return Promise.race([work, promise]).finally(() => clearTimeout(timer));
 }
 
-export class LiveSocket implements Line, LongLived {
+export class LiveSocket implements Line, LongLived, Beating {
   readonly differ: Differ = new Differ();
   readonly checkpoints: Checkpoints;
   readonly context: unknown;
@@ -74,9 +81,17 @@ export class LiveSocket implements Line, LongLived {
   #closing: ReturnType<typeof setTimeout> | undefined;
   #allowance = Infinity;
   #lastMessage = 0;
+  #access: Access | undefined;
   #isEnding = false;
+  #hasAccess = true;
 
-  constructor(socket: WebSocket, setup: Setup, context: unknown, connections: Connections) {
+  constructor(
+    socket: WebSocket,
+    setup: Setup,
+    context: unknown,
+    connections: Connections,
+    access: AccessOptions,
+  ) {
     this.#socket = socket;
     this.#setup = setup;
     this.#connections = connections;
@@ -90,6 +105,11 @@ export class LiveSocket implements Line, LongLived {
         () => this.#joined().forEach((joined) => joined.save("always")),
         this.checkpoints.ttl / 2,
       );
+      startBeating(this, HEARTBEAT);
+      this.#access = watchAccess(access, () => {
+        if (this.#hasAccess) queueMicrotask(() => this.#handOver(ACCESS_HANDOVER_TIME));
+        this.#hasAccess = false;
+      });
     };
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => {
@@ -100,19 +120,35 @@ export class LiveSocket implements Line, LongLived {
 
   send(message: FromServer): void {
     if (this.#closing || this.#socket.readyState !== WebSocket.OPEN) return;
+    if (!this.#hasAccess && message[0] === "patch") return;
     if (this.#socket.bufferedAmount > this.#setup.limits.maxBuffer) {
       this.#close(TRY_LATER, "The page is too far behind");
     } else this.#socket.send(JSON.stringify(message));
   }
 
-  /** Gives each view's latest state to the page, which takes it to another instance. */
-  async end(): Promise<void> {
+  beat(): void {
+    this.send(["beat", 0]);
+  }
+
+  mayRun(): Awaitable<boolean> {
+    return andThen(this.#access?.confirm(), () => this.#hasAccess);
+  }
+
+  end(): Promise<void> {
+    return this.#handOver(HANDOVER_TIME);
+  }
+
+  /** Gives each view's latest state to the page, which takes it to its next connection. */
+  async #handOver(time: number): Promise<void> {
     this.#isEnding = true;
     const closed = new Promise((resolve) => this.#socket.addEventListener("close", resolve));
-    await within(HANDOVER_TIME, Promise.all(this.#joined().map((joined) => joined.save("last"))));
+    await within(time, Promise.all(this.#joined().map((joined) => joined.save("last"))));
     await Promise.all(this.#joined().map((joined) => joined.abandon()));
     if (this.#socket.readyState === WebSocket.CLOSED) return;
-    this.#close(RESTART, "The server is stopping");
+    this.#close(
+      RESTART,
+      this.#hasAccess ? "The server is stopping" : "Access must be checked again",
+    );
     await within(HANDOVER_TIME, closed);
   }
 
@@ -188,6 +224,8 @@ export class LiveSocket implements Line, LongLived {
   #release(): void {
     this.#isEnding = true;
     clearInterval(this.#renewal);
+    stopBeating(this, HEARTBEAT);
+    this.#access?.release();
     this.#connections.delete(this);
     for (const id of this.#views.keys()) this.#leave(id);
   }
