@@ -10,7 +10,7 @@ const FLOORS = [
   ["base"],
   ["signal", "html", "decode", "broker"],
   ["router", "response", "request", "sse", "htmx", "middleware", "serve", "http"],
-  ["live", "claim", "cache", "schema", "migrate", "openapi", "browser"],
+  ["live", "claim", "client", "cache", "schema", "migrate", "openapi", "browser"],
   ["redis", "postgres", "kv", "sqlite"],
   ["mod", "cli"],
 ];

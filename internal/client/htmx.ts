@@ -1,0 +1,86 @@
+/**
+ * Puts `readStream` under the SSE extensions of htmx 2 and 4, which then see one stream that never
+ * breaks. The function is sent as text, so it uses nothing outside.
+ */
+
+import type { Block } from "./parser.ts";
+import type { ListenStatus, readStream, StreamOptions, StreamParts } from "./stream.ts";
+
+interface HtmxPage {
+  readonly htmx: { config: { sse?: object }; createEventSource?(url: string): unknown };
+  readonly document: EventTarget & {
+    readonly baseURI: string;
+    readonly documentElement: { setAttribute(name: string, value: string): void };
+  };
+}
+
+/** What htmx 4 knows of a request. */
+interface RequestContext {
+  readonly sourceElement: { getAttribute(name: string): string | null };
+  readonly request: { readonly method: string };
+  fetch?(url: string, init: StreamOptions): Response;
+}
+
+export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }): void {
+  const { htmx, document } = globalThis as unknown as HtmxPage;
+  const statuses = new Map<object, string>();
+
+  function show(stream: object, status: ListenStatus | "failed"): void {
+    if (status === "closed") statuses.delete(stream);
+    // While it tries again, it is still cut off.
+    else if (status !== "connecting" || !statuses.has(stream)) statuses.set(stream, status);
+    const all = [...statuses.values()];
+    const worst = ["failed", "disconnected", "connecting", "connected"].find((s) =>
+      all.includes(s)
+    );
+    document.documentElement.setAttribute("sse-status", worst ?? "closed");
+  }
+
+  /** Calls `take` with each event, and gives the function that stops it. */
+  function open(url: string, options: StreamOptions, take: (block: Block) => void): () => void {
+    const stop = new AbortController();
+    const onStatus = (status: ListenStatus) => (show(stop, status), options.onStatus?.(status));
+    (async () => {
+      const address = new URL(url, document.baseURI);
+      for await (const block of parts.readStream(parts, address, { ...options, onStatus }, stop)) {
+        if (!stop.signal.aborted) take(block);
+      }
+    })().catch((error) => {
+      show(stop, "failed");
+      console.error(error);
+    });
+    return () => {
+      stop.abort();
+      show(stop, "closed");
+    };
+  }
+
+  htmx.createEventSource = (url) => {
+    const source = new EventTarget() as EventTarget & { onopen?(): void; close(): void };
+    const onStatus = (status: ListenStatus) => status === "connected" && source.onopen?.();
+    source.close = open(url, { credentials: "include", onStatus }, ({ id, event, data }) => {
+      source.dispatchEvent(new MessageEvent(event, { data, lastEventId: id }));
+    });
+    return source;
+  };
+
+  htmx.config.sse = { ...htmx.config.sse, pauseOnBackground: false };
+  document.addEventListener("htmx:before:request", (event) => {
+    const { ctx } = (event as CustomEvent<{ ctx: RequestContext }>).detail;
+    if (ctx.request.method !== "GET" || !ctx.sourceElement.getAttribute("hx-sse:connect")) return;
+    ctx.fetch = (url, { headers, credentials }) => {
+      let close: () => void;
+      const text = new ReadableStream<string>({
+        start(out) {
+          close = open(url, { headers, credentials }, ({ id, event, data }) => {
+            const name = event === "message" ? "" : `event: ${event}\n`;
+            out.enqueue(`${name}id: ${id}\ndata: ${data!.replaceAll("\n", "\ndata: ")}\n\n`);
+          });
+        },
+        cancel: () => close(),
+      });
+      const body = text.pipeThrough(new TextEncoderStream());
+      return new Response(body, { headers: { "content-type": "text/event-stream" } });
+    };
+  });
+}
