@@ -51,12 +51,14 @@ browserTest(
     assertEquals(await near.evaluate(() => document.activeElement.id), "text");
 
     network.cut();
+    await far.waitForSelector("#offline", { state: "visible" });
     await post("while offline");
     await fetchRaw(board.port, "GET /say/from%20outside");
     network.restore();
     const all = ["from outside", "while offline", "second 🎉", "<b>first</b>"];
     await shows(far, all);
     await shows(near, all);
+    await far.waitForSelector("#offline", { state: "hidden" });
     assertEquals([await far.textContent("#notice"), near.errors], ["", []]);
 
     assertEquals((await board.stop("SIGINT")).code, 0);

@@ -3,32 +3,10 @@ import { defineView, Live } from "../live.ts";
 import { csrf, html, respond, Router, Signal, sse } from "../mod.ts";
 import { EventReader } from "./support/events.ts";
 import { openPage, SECRET, tokenOf } from "./support/live.ts";
-import { fetchRaw, freePort, listen } from "./support/net.ts";
-import { ROOT, spawn, started } from "./support/process.ts";
+import { listen } from "./support/net.ts";
+import { startNginx } from "./support/nginx.ts";
 import { findProgram } from "./support/programs.ts";
 import { becomes } from "./support/wait.ts";
-
-async function startNginx(upstream) {
-  const [folder, port] = [await Deno.makeTempDir(), freePort()];
-  const site = (await Deno.readTextFile(new URL("examples/nginx.conf", ROOT)))
-    .replace(":8000", `:${upstream}`).replace("listen 80", `listen 127.0.0.1:${port}`);
-  const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((name) =>
-    `${name}_temp_path ${name};`
-  );
-  await Deno.writeTextFile(
-    `${folder}/nginx.conf`,
-    `daemon off; master_process off; pid pid; events {} http { access_log off; ${
-      paths.join(" ")
-    }\n${site} }`,
-  );
-  const nginx = spawn(findProgram("nginx"), ["-p", folder, "-c", "nginx.conf", "-e", "stderr"]);
-  await started(nginx, () => fetchRaw(port, "GET /"));
-  return {
-    origin: `http://127.0.0.1:${port}`,
-    [Symbol.asyncDispose]: () =>
-      nginx.stop("SIGKILL").then(() => Deno.remove(folder, { recursive: true })),
-  };
-}
 
 Deno.test("streams, sockets and forms work behind the example's nginx", {
   ignore: !findProgram("nginx"),

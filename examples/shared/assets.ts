@@ -1,6 +1,7 @@
 /** What the example pages share. htmx comes from its npm package, so they work offline. */
 
 import { type Html, html, respond, Router } from "@aldis/aldis";
+import { htmxScript } from "@aldis/aldis/client";
 // Importing from the package also makes Deno download it, so that its files can be resolved.
 import htmx from "htmx.org/package.json" with { type: "json" };
 
@@ -13,6 +14,7 @@ const beside = (name: string) => () => respond.file(new URL(name, import.meta.ur
 export const assets = new Router()
   .get("/htmx.js", fromHtmx("dist/htmx.min.js"))
   .get("/hx-sse.js", fromHtmx("dist/ext/hx-sse.min.js"))
+  .get("/aldis-htmx.js", htmxScript)
   .get("/style.css", beside("style.css"))
   .get("/lamp.svg", beside("lamp.svg"));
 
@@ -20,6 +22,7 @@ export const assets = new Router()
 const htmxScripts = html`
   <script src="/assets/htmx.js?v=${htmx.version}"></script>
   <script src="/assets/hx-sse.js?v=${htmx.version}"></script>
+  <script src="/assets/aldis-htmx.js"></script>
 `;
 
 export function layout(

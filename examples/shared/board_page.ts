@@ -35,6 +35,8 @@ export function page(items: Html[], cursor: string, footer?: Html): Response {
     "Every message, once and in order. Open a second tab, or go offline and come back.";
   const content = html`
     ${form}
+    <p id="offline"
+      class="notice offline">You are offline. New messages will arrive when you are back.</p>
     <p id="notice" class="notice" role="status"></p>
     <ul id="messages" class="cards" aria-label="Messages" aria-live="polite">${items}</ul>
     <div ${hx.connect("/feed", { cursor })}></div>

@@ -5,17 +5,17 @@ import { findProgram } from "./programs.ts";
 const executablePath = findProgram("chromium");
 
 /** Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. */
-export function browserTest(name, run) {
+export function browserTest(name, run, { needs = [], launch } = {}) {
   if (Deno.env.get("ALDIS_WITHOUT_BROWSER")) return;
   Deno.test({
     name,
-    ignore: !executablePath,
+    ignore: !executablePath || !needs.every(findProgram),
     // Playwright keeps timers and pipes of its own past the end of a test.
     sanitizeOps: false,
     sanitizeResources: false,
     async fn(t) {
       const { chromium } = await import("npm:playwright-core@1.66.1");
-      const browser = await chromium.launch({ executablePath, args: ["--disable-gpu"] });
+      const browser = await chromium.launch({ executablePath, args: ["--disable-gpu"], ...launch });
       const context = await browser.newContext();
       context.setDefaultTimeout(20_000);
       const open = async (url, prepare) => {
