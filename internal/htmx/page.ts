@@ -67,7 +67,7 @@ export function navigate(
 export interface ConnectOptions {
   /**
    * The cursor that the page was rendered at. The stream starts exactly there. htmx 2 goes back to
-   * it when a reconnect gets an error status, so with htmx 2 give the stream a snapshot instead.
+   * it when a reconnect gets an error status, so there use `htmxScript`, or a snapshot instead.
    */
   cursor?: string;
   /** The event on which the page stops listening. Default: `done`. */
@@ -105,6 +105,7 @@ export function connect(url: string | URL, options: ConnectOptions = {}): Html {
 
 /**
  * Content that names its own target, for an event or a response. The style defaults to `innerHTML`.
+ * It needs htmx 2.0.11 or later.
  *
  * @example
  * ```ts

@@ -18,7 +18,7 @@ redisTest("the index follows its stream", async (server, t) => {
     for (const topic of topics) await log.append([record(topic)]);
   };
   const dropAll = () => log.append(range(500).map(() => record("busy")), 1);
-  /** As Aldis 0.1 writes. */
+  /** As the first release writes. */
   const addEntry = (number, text) => send("XADD", STREAM, `7-${number}`, "m", text);
 
   await step("through a trim and a deleted entry", async () => {

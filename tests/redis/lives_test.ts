@@ -36,7 +36,7 @@ redisTest(
       assertEquals((await one.read()).lives, [{ name: "71", after, lost: false }]);
     }
 
-    // Aldis 0.1 writes first, and so takes the number of the lost record outside any life.
+    // The first release writes first, and so takes the number of the lost record outside any life.
     const { epoch } = await mixed.read();
     await connection.send("XADD", "aldis:log:mixed", `${epoch}-2`, "m", record("a"));
     await mixed.append(range(500).map(() => record("busy")), 1);

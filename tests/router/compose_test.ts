@@ -230,3 +230,22 @@ Deno.test("url refuses what it cannot write faithfully", () => {
   const error = assertThrows(() => app.get("/other", { name: "it" }, ok), TypeError);
   assertStringIncludes(error.message, "the name it belongs to GET /:a/{b}.{c}");
 });
+
+Deno.test("both ways to a context for each request keep concurrent users apart", async () => {
+  const slowly = (value) => new Promise((resolve) => setTimeout(resolve, 5, value));
+  const userOf = (request) => request.headers.get("user");
+  const me = () =>
+    new Router().get("/", async (_, { context }) => respond.text((await slowly(context)).user));
+  const copying = (next) => (request, args) =>
+    next(request, { ...args, context: { ...args.context, user: userOf(request) } });
+  const apps = [
+    me().use(copying),
+    new Router().mount("/", me(), (shared, request) => ({ ...shared, user: userOf(request) })),
+  ];
+  for (const app of apps) {
+    const shared = {};
+    const ask = async (user) =>
+      (await app.handle(new Request("http://a.test/", { headers: { user } }), shared)).text();
+    assertEquals(await Promise.all(["ann", "bob"].map(ask)), ["ann", "bob"]);
+  }
+});

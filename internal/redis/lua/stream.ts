@@ -3,8 +3,8 @@
  * and ARGV[1] is the call's epoch.
  *
  * An entry's id is `<epoch>-<number of its last record>`, so one key holds a whole log and cannot be
- * lost in part. Its field `m` has a record on each line, and `t` the time of the write, which Aldis
- * 0.1 leaves out. The entry numbered 0 makes an empty log exist, and `s` names its server.
+ * lost in part. Its field `m` has a record on each line, and `t` the time of the write, which the
+ * first release leaves out. The entry numbered 0 makes an empty log exist, and `s` names its server.
  */
 
 import { DAMAGED } from "../../broker/record.ts";
