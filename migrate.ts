@@ -44,7 +44,12 @@ import { sqliteStatements } from "./internal/migrate/sqlite_sql.ts";
 import { checkTables } from "./internal/schema/check.ts";
 import type { TableDefinition } from "./schema.ts";
 
-export type { Database, Query } from "./internal/migrate/database.ts";
+export type {
+  Database,
+  Query,
+  Transaction,
+  TransactionalDatabase,
+} from "./internal/migrate/database.ts";
 export type { MigrationStatus } from "./internal/migrate/run.ts";
 
 /** What `db.ts` exports by default. */

@@ -32,6 +32,7 @@ import { Log } from "./internal/signal/log.ts";
 import { whenSettled } from "./internal/signal/loops.ts";
 import { newEpoch } from "./internal/signal/position.ts";
 import { recent } from "./internal/signal/recent.ts";
+import { sendLocally } from "./internal/signal/send.ts";
 import { Subscriber } from "./internal/signal/subscription.ts";
 import type { Message } from "./internal/signal/types.ts";
 
@@ -62,6 +63,17 @@ export interface SignalOptions {
   timeout?: number;
   /** Hears of outages, and of failed sends that nobody awaits. By default they are logged. */
   onError?: (error: Error) => unknown;
+}
+
+/** Options for {@linkcode Signal.send}. */
+export interface SendOptions {
+  /** A second send with this key within five minutes is dropped, so a send can be retried. */
+  key?: string | number;
+  /**
+   * The message is delivered if and only if this commits. It is a transaction of the broker's
+   * database: that of `database.transaction`, the `sql` of `sql.begin`, or a client of `npm:pg`.
+   */
+  transaction?: object;
 }
 
 /** Options for {@linkcode Source.subscribe}. */
@@ -231,9 +243,13 @@ export class Signal<T = void> extends Source<T> {
    * Sends to the listeners of this signal's topics, and resolves once the message is stored.
    * Listeners share the value, so do not change it afterwards.
    */
-  send(value: T): Promise<void> {
+  send(value: T, options?: SendOptions): Promise<void>;
+  /** A second argument that is no options object, such as the index of `forEach`, is ignored. */
+  send(value: T): Promise<void>;
+  send(value: T, options?: SendOptions): Promise<void> {
     const [{ log, topics }] = feedOf(this).parts;
-    if (log.remote) return log.remote.send(topics, value);
+    if (log.remote) return log.remote.send(topics, value, options);
+    if (options !== undefined) return sendLocally(log, topics, value, options);
     log.send(topics, value);
     return Promise.resolve();
   }

@@ -284,3 +284,8 @@ s.table("a", { id: s.id() }, { indexes: ["name"] });
 const responses = { 200: User, 404: "No such user", "5XX": { type: "text/plain" } };
 openapi(new Router<Session>().get("/", { responses }, ok), { title: "", version: "", summary: "" });
 export const tables: s.Table[] = [posts];
+
+// `send` still fits where a callback gets more arguments.
+[1, 2].forEach(resets.send.bind(resets));
+[1, 2].forEach(resets.send, resets);
+await resets.send(1, { key: "once" });

@@ -80,8 +80,19 @@ export interface LogCall {
   readonly maxBytes?: number;
   /** What `append` should keep, in place of `keep`, if the store can tell ages and sizes. */
   readonly retain?: Required<History>;
-  /** `append` may say here where the log stood just after its records. */
-  readonly onStored?: (state: LogState) => void;
+  /**
+   * `append` may say here where the log stood just after its records. A `conditional` broker must,
+   * and gives the indexes of the records that it did not store.
+   */
+  readonly onStored?: (state: LogState, skipped?: readonly number[]) => void;
+  /** For each record of an `append`, a key. One that the log took in the last five minutes is skipped. */
+  readonly keys?: readonly (string | undefined)[];
+  /** `append` skips all records, and changes nothing, unless the head is this. A missing log's is 0. */
+  readonly ifHead?: number;
+  /** Milliseconds after this `append` at which the log, and all that belongs to it, is gone. */
+  readonly ttl?: number;
+  /** `read` gives a missing log as empty, with the call's epoch, and does not make it. */
+  readonly peek?: boolean;
 }
 
 /**
@@ -107,6 +118,13 @@ export interface Broker {
   select?(call: LogCall, query: LogQuery): Promise<LogSelection>;
   /** Begins a `lost` life at the head, unless the log has one of that name, and wakes its watchers. */
   markLoss?(call: LogCall, life: string): Promise<void>;
+  /** Says that it heeds a call's `keys`, `ifHead`, `ttl` and `peek`. Keys, runs and presence need that. */
+  readonly conditional?: boolean;
+  /**
+   * Stores a record if and only if the application's `transaction` commits, and uses no other
+   * connection for that. It refuses a transaction that is not on its own database.
+   */
+  appendIn?(call: LogCall, transaction: object, record: string): Promise<void>;
   /** Removes the log and all that belongs to it, and wakes its watchers. */
   delete?(call: LogCall): Promise<void>;
 }
@@ -118,6 +136,10 @@ export const PAGE_BYTES = 3 * MIB;
 export const SERVER_LIMITS = { recordBytes: MIB, batch: 5000, batchBytes: MIB };
 
 export const MAX_LIVES = 100;
+
+/** For how long a log knows a key again, and the most characters in one. */
+export const KEY_TIME = 300_000;
+export const MAX_KEY_LENGTH = 200;
 
 /** For how many topics a log remembers the last message that it dropped. */
 export const REMEMBERED_TOPICS = 100_000;

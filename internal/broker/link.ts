@@ -3,9 +3,11 @@
  * time, and an answer that contradicts an earlier one is marked in the store as a loss.
  */
 
+import { messageOf } from "../base/check.ts";
 import { withDeadline } from "../base/deadline.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import { newEpoch } from "../signal/position.ts";
+import { cannotJoin } from "../signal/send.ts";
 import {
   type Broker,
   type LogCall,
@@ -23,6 +25,14 @@ export interface LinkOptions {
   readonly name: string;
   readonly timeout: number;
   readonly report: (error: unknown) => void;
+}
+
+/** What an append keeps, and on what conditions it stores. */
+export type Terms = Pick<LogCall, "keys" | "ifHead" | "ttl"> & { readonly retain: Retention };
+
+/** Where the log stood after an append, and which of its records were not stored. */
+export interface Appended extends LogState {
+  readonly skipped: readonly number[];
 }
 
 const MIN_PAGE_BYTES = 4096;
@@ -56,17 +66,48 @@ export class Link {
     return `${verb} the signal "${this.name}"`;
   }
 
-  /** Gives the state just after the records, if the broker says it. */
-  async append(records: string[], keep: number, retain: Retention): Promise<LogState | undefined> {
+  demandConditional(verb: string): void {
+    if (this.broker.conditional) return;
+    throw new TypeError(
+      `Cannot ${this.action(verb)}: its broker is not conditional, as those of Aldis are`,
+    );
+  }
+
+  /** Gives the outcome, if the broker says it. */
+  async append(
+    records: readonly string[],
+    terms: Terms,
+    keep: number = terms.retain.messages,
+  ): Promise<Appended | undefined> {
     const before = this.#seen;
-    let stored: LogState | undefined;
-    const onStored = (state: LogState) => void (stored = state);
+    let outcome: Appended | undefined;
+    const onStored: LogCall["onStored"] = (state, skipped = []) => outcome = { ...state, skipped };
     await this.#call(
       "send to",
-      (call) => this.broker.append({ ...call, retain, onStored }, records, keep),
+      (call) => this.broker.append({ ...call, ...terms, onStored }, records, keep),
     );
-    if (stored) await this.#witness(before, stored, records.length).catch(this.report);
-    return stored;
+    if (!outcome) return undefined;
+    await this.#witness(before, outcome, records.length - outcome.skipped.length).catch(
+      this.report,
+    );
+    return outcome;
+  }
+
+  /** It has no deadline, since it is one of the statements of the application's transaction. */
+  async appendIn(transaction: object, record: string, terms: Terms): Promise<void> {
+    const action = this.action("send to");
+    if (!this.broker.appendIn) throw cannotJoin(action, "its broker cannot");
+    const call = {
+      name: this.name,
+      epoch: newEpoch(),
+      signal: new AbortController().signal,
+      ...terms,
+    };
+    try {
+      await this.broker.appendIn(call, transaction, record);
+    } catch (cause) {
+      throw new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });
+    }
   }
 
   async read(after: number, limit = Infinity): Promise<LogPage> {

@@ -49,8 +49,8 @@ export class Mirror implements Remote {
     this.#outbox = new Outbox(this.link, log.history, () => this.#unwatch && this.#wake());
   }
 
-  send(topics: readonly Topic[], value: unknown): Promise<void> {
-    return this.#outbox.send(topics, value);
+  send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void> {
+    return this.#outbox.send(topics, value, options);
   }
 
   refresh(stop?: AbortSignal): Promise<void> {

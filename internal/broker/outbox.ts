@@ -3,10 +3,11 @@
 import { byteLength } from "../base/text.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newStamp } from "../signal/position.ts";
-import type { Broker, LogState } from "./contract.ts";
+import { readSendOptions } from "../signal/send.ts";
+import type { Broker } from "./contract.ts";
 import { type Retention, withSlack } from "./history.ts";
 import { sendNoter, type Stored } from "./join.ts";
-import type { Link } from "./link.ts";
+import type { Appended, Link } from "./link.ts";
 import { writeRecord } from "./record.ts";
 
 /** The store keeps this many beyond the history, for instances that are a burst or an outage behind. */
@@ -45,9 +46,11 @@ interface Send {
 interface Batch {
   readonly records: string[];
   readonly sends: Send[];
+  /** Has holes, for the records without one. */
+  keys?: (string | undefined)[];
   bytes: number;
   /** Set once it is stored, if the broker says where. */
-  end?: LogState;
+  outcome?: Appended;
 }
 
 export class Outbox {
@@ -80,25 +83,35 @@ export class Outbox {
     await this.#last?.isStored();
   }
 
-  send(topics: readonly Topic[], value: unknown): Promise<void> {
+  send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void> {
     const send = {} as Send;
     send.receipt = new Receipt((resolve, reject) => Object.assign(send, { resolve, reject }));
     try {
-      this.#add(writeRecord({ stamp: newStamp(), topics, value }, this.#action), send);
+      const { key, transaction } = readSendOptions(this.#action, options);
+      if (key !== undefined) this.#link.demandConditional("send a key to");
+      const record = writeRecord({ stamp: newStamp(), topics, value }, this.#action);
+      const bytes = this.#sizeOf(record);
+      if (transaction === undefined) this.#add(record, bytes, key, send);
+      else {
+        this.#link.appendIn(transaction, record, { retain: this.#retain, keys: [key] })
+          .then(send.resolve, (error) => this.#fail(send, error));
+      }
     } catch (error) {
       this.#fail(send, error);
     }
     return send.receipt;
   }
 
-  #add(record: string, send: Send): void {
+  #sizeOf(record: string): number {
+    const [bytes, limit] = [byteLength(record), this.#limits.recordBytes];
+    if (bytes <= limit) return bytes;
+    throw new RangeError(
+      `Cannot ${this.#action}: the message has ${bytes} bytes, and the limit is ${limit}`,
+    );
+  }
+
+  #add(record: string, bytes: number, key: string | undefined, send: Send): void {
     const limits = this.#limits;
-    const bytes = byteLength(record);
-    if (bytes > limits.recordBytes) {
-      throw new RangeError(
-        `Cannot ${this.#action}: the message has ${bytes} bytes, and the limit is ${limits.recordBytes}`,
-      );
-    }
     if (this.#waiting >= MAX_WAITING || this.#waitingBytes + bytes > MAX_WAITING_BYTES) {
       throw new RangeError(
         `Cannot ${this.#action}: ${this.#waiting} messages already wait for the store`,
@@ -109,6 +122,7 @@ export class Outbox {
       this.#batches.push(batch = { records: [], sends: [], bytes: 0 });
     }
     const count = batch.records.push(record);
+    if (key !== undefined) (batch.keys ??= [])[count - 1] = key;
     batch.sends.push(send);
     batch.bytes += bytes;
     this.#waiting++;
@@ -127,7 +141,9 @@ export class Outbox {
       this.#waiting -= records.length;
       this.#waitingBytes -= batch.bytes;
       try {
-        batch.end = await this.#link.append(records, this.#countToKeep(batch), this.#retain);
+        const keys = batch.keys && records.map((_, i) => batch.keys![i]);
+        const terms = { retain: this.#retain, keys };
+        batch.outcome = await this.#link.append(records, terms, this.#countToKeep(batch));
         for (const { resolve } of sends) resolve();
         this.#onStored();
       } catch (error) {
@@ -162,7 +178,10 @@ export class Outbox {
 /** Where the send numbered `count` in its batch came to be. */
 async function whereStored(batch: Batch, count: number): Promise<Stored | undefined> {
   if (!await batch.sends[count - 1].receipt.isStored()) return undefined;
-  const { records, end } = batch;
-  const at = end && { epoch: end.epoch, head: end.head - records.length + count };
-  return { record: records[count - 1], at };
+  const { records, outcome } = batch;
+  const record = records[count - 1];
+  if (!outcome) return { record, at: undefined };
+  if (outcome.skipped.includes(count - 1)) return undefined;
+  const later = records.length - count - outcome.skipped.filter((i) => i >= count).length;
+  return { record, at: { epoch: outcome.epoch, head: outcome.head - later } };
 }

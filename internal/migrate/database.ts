@@ -1,4 +1,4 @@
-/** What migrations need from a database. */
+/** What migrations and applications need from a database. */
 
 import type { Engine } from "../schema/types.ts";
 
@@ -7,6 +7,18 @@ export type Query = (
   sql: string,
   values?: readonly unknown[],
 ) => Promise<Record<string, unknown>[]>;
+
+/** An open transaction. Pass it to `send`, and the message commits with it. */
+export interface Transaction {
+  /** Runs one statement in it. Once it has ended, this rejects. */
+  readonly query: Query;
+}
+
+/** What `sqliteDatabase` and `postgresDatabase` give. */
+export interface TransactionalDatabase extends Database {
+  /** Runs `work` in one transaction, which commits when it resolves and rolls back when it throws. */
+  transaction<T>(work: (transaction: Transaction) => T | Promise<T>): Promise<T>;
+}
 
 /** A database, from `sqliteDatabase` or `postgresDatabase`. */
 export interface Database {

@@ -36,7 +36,7 @@ export interface Join {
 export interface Remote {
   /** Whether the store tells all instances of the log's lives. */
   readonly sharesLives: boolean;
-  send(topics: readonly Topic[], value: unknown): Promise<void>;
+  send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void>;
   /** Resolves once the log ends where the store did at the call, or later. */
   refresh(): Promise<void>;
   join(isResume: boolean): Join;

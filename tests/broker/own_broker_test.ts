@@ -90,3 +90,18 @@ for (const isPlain of [true, false]) {
     }
   });
 }
+
+Deno.test("it refuses a key and a transaction by name, and stores neither", async () => {
+  const signal = on(new ModelStore());
+  await assertRejects(
+    () => signal.send(1, { key: "k" }),
+    TypeError,
+    "its broker is not conditional",
+  );
+  await assertRejects(
+    () => signal.send(1, { transaction: {} }),
+    TypeError,
+    "sqliteBroker and postgresBroker can",
+  );
+  assertEquals(await signal.recent(), []);
+});

@@ -145,3 +145,25 @@ Deno.test("delete empties the history, and listeners get a gap", async () => {
   assertEquals(await recent(signal.topic("a")), ["new"]);
   await assertRejects(() => signal.recent({ after }), GapError);
 });
+
+Deno.test("a key drops a repeat for five minutes, and a stray second argument is ignored", async () => {
+  using clock = fakeClock();
+  const signal = new Signal();
+  for (const [text, key] of [["a", "k"], ["dropped", "k"], ["b", 7], ["dropped", "7"]]) {
+    await signal.send(text, { key });
+  }
+  clock.now += 299_000;
+  await signal.topic("other").send("dropped", { key: "k" });
+  clock.now += 1000;
+  await signal.send("c", { key: "k" });
+  ["d", "d"].forEach(signal.send, signal);
+  await signal.send("e", null);
+  assertEquals([await recent(signal), await recent(signal.topic("other"))], [[..."abcdde"], []]);
+  await assertRejects(() => signal.send("x", { key: "" }), TypeError, "1 to 200 characters");
+  await assertRejects(
+    () => signal.send("x", { transaction: {} }),
+    TypeError,
+    "sqliteBroker and postgresBroker can",
+  );
+  await assertRejects(() => signal.send("x", { query() {} }), TypeError, "as { transaction }");
+});

@@ -1,0 +1,60 @@
+/** The options of a send, and what they mean to a signal without a broker. */
+
+import { show } from "../base/check.ts";
+import { isRecord } from "../base/objects.ts";
+import { MAX_KEY_LENGTH } from "../broker/contract.ts";
+import { RecentKeys } from "../broker/keys.ts";
+import type { Topic } from "./entry.ts";
+import type { Log } from "./log.ts";
+
+const KEY = new RegExp(`^\\P{Cs}{1,${MAX_KEY_LENGTH}}$`, "u");
+const ACTION = "send to a signal";
+
+const keysOf = new WeakMap<Log, RecentKeys>();
+
+/** Callers such as `forEach` pass a second argument that is no options object. */
+export function readSendOptions(
+  action: string,
+  options: unknown,
+): { key?: string; transaction?: object } {
+  if (!isRecord(options)) return {};
+  const { key, transaction } = options;
+  // A transaction in place of the options would be ignored, and the message sent whatever came of it.
+  if (typeof options.query === "function" && !transaction) {
+    throw new TypeError(`Cannot ${action}: pass a transaction as { transaction }`);
+  }
+  if (transaction !== undefined && Object(transaction) !== transaction) {
+    throw new TypeError(`Cannot ${action}: ${show(transaction)} is no transaction`);
+  }
+  const text = Number.isFinite(key) ? `${key}` : key;
+  if (text !== undefined && !(typeof text === "string" && KEY.test(text))) {
+    throw new TypeError(
+      `Cannot ${action}: a key must be a number or have 1 to ${MAX_KEY_LENGTH} characters, but is ${
+        show(key)
+      }`,
+    );
+  }
+  return { key: text, transaction: transaction as object | undefined };
+}
+
+export function cannotJoin(action: string, cause: string): TypeError {
+  return new TypeError(
+    `Cannot ${action}: ${cause} join a transaction. sqliteBroker and postgresBroker can`,
+  );
+}
+
+// deno-lint-ignore require-await -- so that a failure is a rejection, as it is with a broker
+export async function sendLocally(
+  log: Log,
+  topics: readonly Topic[],
+  value: unknown,
+  options: unknown,
+): Promise<void> {
+  const { key, transaction } = readSendOptions(ACTION, options);
+  if (transaction) throw cannotJoin(ACTION, "without a broker it cannot");
+  if (key !== undefined) {
+    if (!keysOf.has(log)) keysOf.set(log, new RecentKeys());
+    if (!keysOf.get(log)!.add(key)) return;
+  }
+  log.send(topics, value);
+}
