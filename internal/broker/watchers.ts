@@ -147,5 +147,3 @@ export function untilAborted(signal: AbortSignal): Promise<void> {
     signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())
   );
 }
-
-export { pause };
