@@ -13,12 +13,14 @@ import {
 import { UNLIMITED } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
-import type { Driver, Row } from "./driver.ts";
+import { type Driver, ignore, type Row } from "./driver.ts";
 import { driverOf } from "./drivers.ts";
-import { CHANNEL } from "./fragments.ts";
+import { CHANNEL, keyText } from "./fragments.ts";
 import { scan } from "./scan.ts";
 import { BASIC, COMPLETE } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
+
+const SWEEP_INTERVAL = 1000;
 
 const brokers = new WeakMap<Driver, Broker>();
 
@@ -59,24 +61,30 @@ function brokerOn(driver: Driver): Broker {
       }),
   });
 
+  let nextSweep = 0;
+
+  /** Runs a read or an append, and lets it carry the upkeep of all logs. */
+  function use<T>({ signal }: LogCall, work: (access: Access) => Promise<T>): Promise<T> {
+    tables.reconsider();
+    return tables.use(signal, async (access) => {
+      if (access.isComplete && performance.now() >= nextSweep) {
+        nextSweep = performance.now() + SWEEP_INTERVAL;
+        const rows = await access.run(COMPLETE.sweep).catch(ignore);
+        if (rows?.[0][0] === "true") nextSweep = 0;
+      }
+      return await work(access);
+    });
+  }
+
   return {
     limits: () => SERVER_LIMITS,
-    async append({ name, epoch, signal, retain, onStored }, records, keep) {
-      tables.reconsider();
-      const { messages, age, bytes } = retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
-      const batch = [name, epoch, records.join("\n")];
-      const rows = await tables.use(
-        signal,
-        ({ isComplete, run }) =>
-          isComplete
-            ? run(COMPLETE.append, ...batch, messages, age, bytes)
-            : run(BASIC.append, ...batch, records.length, keep),
-      );
-      onStored?.(readReply(rows).state!);
+    conditional: true,
+    async append(call, records, keep) {
+      const reply = readReply(await use(call, (access) => append(access, call, records, keep)));
+      call.onStored?.(reply.state!, reply.skipped);
     },
     async read(call, after, limit) {
-      tables.reconsider();
-      const page = await tables.use(call.signal, (access) => read(access, call, after, limit));
+      const page = await use(call, (access) => read(access, call, after, limit));
       watchers.saw(call.name, page);
       return page;
     },
@@ -104,6 +112,24 @@ function brokerOn(driver: Driver): Broker {
 const statements = ({ isComplete }: Access) => isComplete ? COMPLETE : BASIC;
 const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall) => Math.ceil(Math.min(maxBytes, PAGE_BYTES));
 
+function append(
+  { isComplete, run }: Access,
+  { name, epoch, retain, keys = [], ifHead, ttl }: LogCall,
+  records: readonly string[],
+  keep: number,
+): Promise<Row[]> {
+  const batch = [name, epoch, records.join("\n")];
+  const keyLines = keys.some(Boolean) ? records.map((_, i) => keyText(keys[i])).join("\n") : "";
+  const { messages, age, bytes } = retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
+  if (isComplete) {
+    return run(COMPLETE.append, ...batch, keyLines, messages, age, bytes, ifHead ?? "", ttl ?? "");
+  }
+  if (keyLines || ifHead !== undefined || ttl !== undefined) {
+    throw new Error("keys, runs and presence need the broker's tables upgraded by their owner");
+  }
+  return run(BASIC.append, ...batch, records.length, keep);
+}
+
 async function read(access: Access, call: LogCall, after: number, limit: number): Promise<LogPage> {
   const text = statements(access).read;
   const { state, rows } = await ask(access, call, text, after, limit, pageBytes(call));
@@ -128,21 +154,29 @@ async function select(access: Access, call: LogCall, query: LogQuery): Promise<L
 /** Reading writes nothing, so a log that must first be made, renewed or indexed is read again. */
 async function ask(
   access: Access,
-  { name, epoch }: LogCall,
+  { name, epoch, peek }: LogCall,
   ...[text, ...values]: Parameters<Access["run"]>
 ): Promise<{ state: LogState; rows: Row[] }> {
   while (true) {
     const { state, needs, rows } = readReply(await access.run(text, name, ...values));
     if (state && !needs) return { state, rows };
     if (needs === "index") await access.run(COMPLETE.index, name);
+    else if (peek) return { state: state ?? { epoch, head: 0 }, rows };
     else await access.run(statements(access).open, name, epoch);
   }
 }
 
-function readReply(reply: Row[]): { state?: LogState; needs?: "index" | "renewal"; rows: Row[] } {
+interface Reply {
+  readonly state?: LogState;
+  readonly needs?: "index" | "renewal";
+  readonly skipped?: number[];
+  readonly rows: Row[];
+}
+
+function readReply(reply: Row[]): Reply {
   const json = reply.find(([sequence]) => sequence === null)?.[1];
   if (!json) return { rows: [] };
-  const { needs, lives, ...state } = JSON.parse(json);
+  const { needs, skipped, lives, ...state } = JSON.parse(json);
   const rows = reply.filter(([sequence]) => sequence !== null);
-  return { state: lives ? { ...state, lives } : state, needs, rows };
+  return { state: lives ? { ...state, lives } : state, needs, skipped: skipped ?? [], rows };
 }

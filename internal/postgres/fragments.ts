@@ -29,10 +29,17 @@ export const millisecondsSince = (time: string) =>
 export const EXPIRY = `now() + interval '${EMPTY_LOG_TTL} ms'`;
 
 export const NEEDS_RENEWAL =
-  `log.head = 0 AND log.expires_at < now() + interval '${EMPTY_LOG_RENEWAL} ms'`;
+  `log.head = 0 AND log.ends_at IS NULL AND log.expires_at < now() + interval '${EMPTY_LOG_RENEWAL} ms'`;
 
-/** Removes the logs that were only ever read, and not lately. It waits for no lock. */
-export const sweep = (spared: string) =>
-  `DELETE FROM aldis_logs WHERE name = ANY (ARRAY(
-    SELECT name FROM aldis_logs WHERE expires_at < now() AND head = 0 AND name NOT IN (${spared})
-    ORDER BY expires_at LIMIT 10000 FOR UPDATE SKIP LOCKED))`;
+/** Unlike `now()`, it moves on inside a transaction. */
+export const NOW = "statement_timestamp()";
+
+/** Such a log counts as missing. It is null for a log without a time to live. */
+export const HAS_ENDED = `(log.ends_at <= ${NOW})`;
+
+/** A log grows faster than its statistics, so the planner is left only the ordered indexes. */
+export const BY_INDEX = `LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off
+  SET enable_sort = off SET jit = off SET plan_cache_mode = force_generic_plan`;
+
+/** A key as it is stored: on one line and without NUL, which `text` cannot hold. Empty for none. */
+export const keyText = (key: string | undefined) => key === undefined ? "" : JSON.stringify(key);

@@ -7,12 +7,11 @@ import { PROBE } from "../broker/watchers.ts";
 import {
   CHANNEL,
   EXPIRY,
+  HAS_ENDED,
   millisecondsSince,
   NEEDS_RENEWAL,
   ROW_BYTES,
-  SERVER_LIFE,
   STATE,
-  sweep,
   withLife,
 } from "./fragments.ts";
 import { UPKEEP_INTERVAL } from "./topic_index.ts";
@@ -20,8 +19,8 @@ import { UPKEEP_INTERVAL } from "./topic_index.ts";
 const WAKE = `pg_notify('${CHANNEL}', $1)::text`;
 
 /** `$2` is the number to read after, `$3` the most records, and `$4` the most bytes. */
-const read = (state: string, age: string) =>
-  `WITH log AS (SELECT * FROM aldis_logs WHERE name = $1),
+const read = (logs: string, state: string, age: string) =>
+  `WITH log AS (SELECT * FROM ${logs} AS log WHERE name = $1),
   next AS (SELECT min(sequence) AS first FROM aldis_messages WHERE name = $1 AND sequence > $2::bigint)
   SELECT NULL, json_build_object(${state})::text, NULL FROM log
   UNION ALL
@@ -35,26 +34,30 @@ const read = (state: string, age: string) =>
   ) AS page WHERE place <= 2 OR bytes <= $4::bigint`;
 
 /** Sends the probe, and names the logs that differ from the list in `$1`. */
-const poll = (life: string, upkeep = "") =>
+const poll = (logs: string, life: string, upkeep = "", more = "") =>
   `WITH watched AS (
     SELECT * FROM json_to_recordset($1::text::json)
       AS watched (name text, epoch text, head bigint, life text, renew boolean)
   ) ${upkeep}
   SELECT pg_notify('${CHANNEL}', chr(${PROBE.charCodeAt(0)}))::text
   UNION ALL
-  SELECT name FROM watched LEFT JOIN aldis_logs AS log USING (name)
-  WHERE (log.epoch, log.head, ${life}) IS DISTINCT FROM (watched.epoch, watched.head, watched.life)`;
+  SELECT name FROM watched LEFT JOIN ${logs} AS log USING (name)
+  WHERE (log.epoch, log.head, ${life}) IS DISTINCT FROM (watched.epoch, watched.head, watched.life)
+  ${more}`;
+
+const LIVING_LOGS = `(SELECT * FROM aldis_logs AS log WHERE ${HAS_ENDED} IS NOT TRUE)`;
 
 export const COMPLETE = {
   append:
-    "SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), $4::bigint, $5::bigint, $6::bigint)",
+    `SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), string_to_array($4, chr(10)),
+    $5::bigint, $6::bigint, $7::bigint, nullif($8, '')::bigint, nullif($9, '')::float8)`,
   read: read(
+    LIVING_LOGS,
     `${STATE}, 'needs', CASE WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
     `CASE WHEN stored_at IS NOT NULL THEN ${millisecondsSince("stored_at")} END`,
   ),
-  open: `WITH swept AS (${sweep("$1")})
-    INSERT INTO aldis_logs AS log (name, epoch, head, server_life) VALUES ($1, $2, 0, ${SERVER_LIFE})
-    ON CONFLICT (name) DO UPDATE SET expires_at = excluded.expires_at WHERE log.head = 0`,
+  open: "SELECT aldis_open($1, $2)::text",
+  sweep: "SELECT aldis_sweep()::text",
   select: `SELECT * FROM aldis_select(
     $1, string_to_array($2, chr(10)), $3::bigint, $4::bigint, $5::bigint, $6::text::boolean, $7::bigint)`,
   index: "SELECT aldis_index($1)::text",
@@ -63,13 +66,16 @@ export const COMPLETE = {
       WHERE name = $1 AND NOT lives @> jsonb_build_array(jsonb_build_object('name', $2::text))
       RETURNING 1
     ) SELECT ${WAKE} FROM marked`,
-  delete: "SELECT aldis_delete($1)::text",
+  delete: "SELECT aldis_delete($1, '')::text",
   poll: poll(
+    LIVING_LOGS,
     "log.lives -> -1 ->> 'name'",
-    `, swept AS (${sweep("SELECT name FROM watched")}), renewed AS (
+    `, renewed AS (
       UPDATE aldis_logs SET expires_at = ${EXPIRY} WHERE name IN (
-        SELECT name FROM aldis_logs WHERE head = 0 AND name IN (SELECT name FROM watched WHERE renew)
+        SELECT name FROM aldis_logs WHERE head = 0 AND ends_at IS NULL
+          AND name IN (SELECT name FROM watched WHERE renew)
         FOR UPDATE SKIP LOCKED))`,
+    "UNION ALL SELECT NULL FROM aldis_sweep(ARRAY(SELECT name FROM watched))",
   ),
 };
 
@@ -93,10 +99,10 @@ export const BASIC = {
         AND name = $1 AND sequence <= (SELECT head FROM log) - $5::bigint
     )
     SELECT NULL, json_build_object(${BASIC_STATE})::text, ${WAKE} FROM log`,
-  read: read(BASIC_STATE, "NULL"),
+  read: read("aldis_logs", BASIC_STATE, "NULL"),
   open: "INSERT INTO aldis_logs VALUES ($1, $2, 0) ON CONFLICT DO NOTHING",
   delete: `WITH log AS (DELETE FROM aldis_logs WHERE name = $1),
     records AS (DELETE FROM aldis_messages WHERE name = $1)
     SELECT ${WAKE}`,
-  poll: poll(`${LIVES_IF_ANY} -> -1 ->> 'name'`),
+  poll: poll("aldis_logs", `${LIVES_IF_ANY} -> -1 ->> 'name'`),
 };

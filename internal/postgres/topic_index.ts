@@ -9,7 +9,7 @@
 
 import { REMEMBERED_TOPICS } from "../broker/contract.ts";
 import { DAMAGED } from "../broker/record.ts";
-import { millisecondsSince, ROW_BYTES, STATE } from "./fragments.ts";
+import { BY_INDEX, HAS_ENDED, millisecondsSince, ROW_BYTES, STATE } from "./fragments.ts";
 
 /** About how many records are appended between two runs of `aldis_index` and `aldis_trim`. */
 export const UPKEEP_INTERVAL = 100;
@@ -19,10 +19,6 @@ const STEP = 10_000;
 
 /** The topic of a record that was gone before it was indexed. Every `select` asks for it. */
 const UNKNOWN = "?";
-
-/** A log grows faster than its statistics, so the planner is left only the ordered indexes. */
-const BY_INDEX = `LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off
-  SET enable_sort = off SET jit = off SET plan_cache_mode = force_generic_plan`;
 
 export const INDEX_TABLES = `
   CREATE TABLE IF NOT EXISTS aldis_indexes (
@@ -183,7 +179,7 @@ DECLARE
   taken bigint := 0;
 BEGIN
   SELECT * INTO log FROM aldis_logs WHERE name = log_name;
-  IF NOT FOUND THEN RETURN; END IF;
+  IF NOT FOUND OR ${HAS_ENDED} THEN RETURN; END IF;
   ${LOAD_INDEX}
   IF log.head - known.indexed > ${2 * UPKEEP_INTERVAL} THEN
     RETURN QUERY SELECT NULL, '{"needs": "index"}', NULL, NULL;

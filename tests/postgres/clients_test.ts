@@ -3,6 +3,7 @@ import { migrateDown, migrateUp } from "../../migrate.ts";
 import { Signal } from "../../mod.ts";
 import { postgresBroker, postgresDatabase } from "../../postgres.ts";
 import * as s from "../../schema.ts";
+import { conditionalSuite } from "../broker/conditional_suite.ts";
 import { contractSuite } from "../broker/contract_suite.ts";
 import { databaseTest } from "../support/databases.ts";
 import { listen, sees } from "../support/listeners.ts";
@@ -39,6 +40,8 @@ storeTest("postgres", "the clients behave alike", async (server, t) => {
     const open = ({ broker }, options) => new Signal({ name: kind, broker, ...options });
 
     await t.step(`${kind} keeps the contract`, (t) => contractSuite(server, t, { kind }));
+    await admin.empty();
+    await t.step(`${kind} is conditional`, (t) => conditionalSuite(server, t, { kind }));
     await admin.empty();
 
     await t.step(`${kind} sends inside a hand-made transaction, even the first`, async () => {

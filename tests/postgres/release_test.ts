@@ -99,6 +99,8 @@ Deno.test(
         (await log.find("quiet", { limit: 1, backwards: true })).found,
         found.toReversed(),
       );
+      const keyed = new Signal({ name: "chat", broker: app.broker });
+      await assertRejects(() => keyed.send(1, { key: 1 }), Error, "upgraded by their owner");
       await log.markLoss("a");
       assertEquals([(await log.read()).lives, await isUpgraded()], [undefined, false]);
       {

@@ -6,6 +6,7 @@ import { Signal } from "../../mod.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { range } from "../support/property.ts";
 import { recovered, storeTest } from "../support/stores.ts";
+import { eventually } from "../support/wait.ts";
 import { logOn, record, records } from "./calls.ts";
 
 const TABLES = ["aldis_logs", "aldis_messages", "aldis_indexes", "aldis_topics"];
@@ -95,6 +96,19 @@ storeTest("postgres", "the tables", async (server, t) => {
     assertEquals((await log.find("b")).found.length, 300);
   });
 
+  await step("a key counts for five minutes, and is then removed", async (_log, name) => {
+    const signal = new Signal({ name, broker: one.broker });
+    const pass = (seconds) =>
+      sql`UPDATE aldis_keys SET expires_at = expires_at - ${seconds} * interval '1 s'`;
+    for (const seconds of [0, 280, 20]) {
+      await pass(seconds);
+      await signal.send(seconds, { key: "k" });
+    }
+    assertEquals((await signal.recent()).map(({ value }) => value), [0, 20]);
+    await pass(300);
+    await eventually(async () => await one.traces(name) === 3);
+  });
+
   await step("a log that was only read expires, unless it is read again", async (log) => {
     const pass = (hours) =>
       sql`UPDATE aldis_logs SET expires_at = expires_at - ${hours} * interval '1 hour'`;
@@ -109,6 +123,7 @@ storeTest("postgres", "the tables", async (server, t) => {
     assertEquals((await names()).length, 202);
     await pass(2);
     await logOn(one, "newer").read();
+    await eventually(async () => (await log.read(), (await names()).length === 4));
     assertEquals((await names()).filter((name) => name.length < 6).sort(), ["7", "new", "newer"]);
     assertEquals((await log.read()).epoch, epoch);
 

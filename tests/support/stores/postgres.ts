@@ -9,6 +9,8 @@ import { manage } from "./manage.ts";
 
 export const CLIENTS = ["postgres", "pg.Pool", "pg.Client"];
 
+const TABLES = ["logs", "messages", "indexes", "topics", "keys"];
+
 // Postgres and PgBouncer refuse to run as root.
 const USER = Deno.uid() === 0 ? { uid: 65534, gid: 65534 } : {};
 
@@ -92,8 +94,16 @@ export async function startPostgres() {
       const count = async (query) => Number((await query)[0].count);
       return {
         ...connection,
-        empty: () => sql`DROP TABLE aldis_logs, aldis_messages`,
+        empty: () => sql`DROP TABLE IF EXISTS aldis_logs, aldis_messages, aldis_keys`,
         size: (name) => count(sql`SELECT count(*) FROM aldis_messages WHERE name = ${name}`),
+        async traces(name) {
+          const signal = new AbortController().signal;
+          await connection.broker.read({ name, epoch: "1", signal, peek: true }, 0, 0);
+          const rows = TABLES.map((table) => `SELECT FROM aldis_${table} WHERE name = $1`);
+          return count(
+            sql.unsafe(`SELECT count(*) FROM (${rows.join(" UNION ALL ")}) AS r`, [name]),
+          );
+        },
         trim: (name, keep) =>
           sql`DELETE FROM aldis_messages m USING aldis_logs l WHERE m.name = ${name} AND l.name = m.name AND sequence <= head - ${keep}`,
         connections: () =>
