@@ -3,6 +3,7 @@
 import {
   type Broker,
   type LogCall,
+  type LogLife,
   type LogState,
   PAGE_BYTES,
   SERVER_LIMITS,
@@ -10,9 +11,9 @@ import {
 import { UNLIMITED } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
 import type { Connection, Script } from "./connection.ts";
-import { indexKey, logKey, wakeChannel, warnOfUnprefixed } from "./keys.ts";
+import { indexKey, logKey, takenKey, wakeChannel, warnOfUnprefixed } from "./keys.ts";
 import { READ, SELECT } from "./lua/read.ts";
-import { APPEND, DELETE, MARK_LOSS } from "./lua/write.ts";
+import { APPEND, DELETE, MARK_LOSS, REFUSED } from "./lua/write.ts";
 import { RedisWakeSource } from "./wake_source.ts";
 
 const ENTRY_SIZE = 4096;
@@ -30,7 +31,7 @@ const watchersByConnection = new WeakMap<Connection, Watchers>();
 export function createBroker(connection: Connection): Broker {
   const { prefix } = connection.driver;
   const channel = wakeChannel(prefix);
-  const keysOf = (name: string) => [logKey(prefix, name), indexKey(prefix, name)];
+  const keysOf = (name: string) => [logKey, indexKey, takenKey].map((key) => key(prefix, name));
   const watchers = watchersByConnection.get(connection) ??
     new Watchers(new RedisWakeSource(connection));
   watchersByConnection.set(connection, watchers);
@@ -58,21 +59,30 @@ export function createBroker(connection: Connection): Broker {
   return {
     limits: () => SERVER_LIMITS,
     polls: true,
+    conditional: true,
     watch: watchers.watch,
 
     async append(call, records, keep) {
       const { messages, age, bytes } = call.retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
-      const rest = [messages, age, bytes, ...toEntries(records)];
-      const [{ epoch, head, lives }] = await connection.writers.write(
+      const { ifHead = "", ttl = "", keys } = call;
+      const lines = keys
+        ? records.map((_, i) => `${JSON.stringify(keys[i]) ?? ""}\n`).join("")
+        : "";
+      const rest = [ifHead, ttl, lines, messages, age, bytes, ...toEntries(records)];
+      const [{ epoch, head, lives }, skipped = REFUSED] = await connection.writers.write(
         call.name,
-        (writer, number) => run(APPEND, call, [channel, call.name, writer, number, ...rest]),
+        (writer, number) =>
+          run<string | undefined>(APPEND, call, [channel, call.name, writer, number, ...rest]),
       );
+      const indexes = skipped === REFUSED ? [...records.keys()] : JSON.parse(`[${skipped}]`);
       // The answer to a repeated write may have lives that began after it.
-      call.onStored?.({ epoch, head, lives: lives.filter((life) => life.after < head) });
+      const isEarlier = ({ after }: LogLife) => after <= head - records.length + indexes.length;
+      call.onStored?.({ epoch, head, lives: lives.filter(isEarlier) }, indexes);
     },
 
     async read(call, after, limit) {
-      const [state, entries] = await run<Entry[]>(READ, call, [after, limit, pageBytes(call)]);
+      const values = [after, limit, pageBytes(call), call.peek ? 1 : 0];
+      const [state, entries = []] = await run<Entry[] | undefined>(READ, call, values);
       watchers.saw(call.name, state);
       const records: [number, string][] = [];
       const ages: (number | undefined)[] = [];

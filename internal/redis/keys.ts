@@ -11,6 +11,10 @@ export function indexKey(prefix: string, name: string): string {
   return keyBeside(logKey(prefix, name), `${prefix}aldis:index:`, `:${name}`);
 }
 
+export function takenKey(prefix: string, name: string): string {
+  return keyBeside(logKey(prefix, name), `${prefix}aldis:keys:`, `:${name}`);
+}
+
 export function wakeChannel(prefix: string): string {
   return `${prefix}aldis:wake`;
 }

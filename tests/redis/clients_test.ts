@@ -3,18 +3,11 @@
 import { assertLess } from "@std/assert";
 import { range } from "../support/property.ts";
 import { delay, eventually } from "../support/wait.ts";
-import { startCluster, startSentinel } from "../support/stores/redis_groups.ts";
 import { contractSuite } from "../broker/contract_suite.ts";
 import { signalSuite } from "../broker/signal_suite.ts";
-import { LIBRARIES, logOf, redisTest, startServer } from "./support.ts";
+import { logOf, redisTest, SETUPS } from "./support.ts";
 
-for (
-  const [setup, start, clients] of [
-    ["one server", startServer, [...LIBRARIES, ["a pool", { pool: true }]]],
-    ["a cluster", startCluster, LIBRARIES],
-    ["a sentinel", startSentinel, LIBRARIES],
-  ]
-) {
+for (const [setup, start, clients] of SETUPS) {
   redisTest(`brokers conform on ${setup}`, async (server, t) => {
     const { empty, connections } = await server.connect();
     for (const [title, client] of clients) {

@@ -23,12 +23,19 @@ redisTest("the index follows its stream", async (server, t) => {
 
   await step("through a trim and a deleted entry", async () => {
     await appendEach("abcabc");
+    await log.select("a");
     await trim("log", 4);
     assertEquals(await log.select("a"), { numbers: [4], dropped: 1 });
     await send("XDEL", STREAM, `${(await log.read()).epoch}-4`);
     assertEquals(await log.select("a"), { numbers: [], dropped: 4 });
     await trim("log", 0);
     assertEquals(await log.select("b"), { numbers: [], dropped: 5 });
+  });
+
+  await step("and counts what was trimmed before it was indexed on every topic", async () => {
+    await appendEach("abcabc");
+    await trim("log", 4);
+    assertEquals(await log.select("a"), { numbers: [4], dropped: 2 });
   });
 
   await step("back to a backup, also one that has grown to the same head", async () => {

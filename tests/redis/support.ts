@@ -2,11 +2,18 @@
 
 import { findProgram } from "../support/programs.ts";
 import { startRedis } from "../support/stores/redis.ts";
+import { startCluster, startSentinel } from "../support/stores/redis_groups.ts";
 
 export const ALL = Number.MAX_SAFE_INTEGER;
 export const LIBRARIES = [["npm:redis", {}], ["ioredis", { ioredis: true }]];
 
 export const startServer = () => startRedis({ durable: false });
+
+export const SETUPS = [
+  ["one server", startServer, [...LIBRARIES, ["a pool", { pool: true }]]],
+  ["a cluster", startCluster, LIBRARIES],
+  ["a sentinel", startSentinel, LIBRARIES],
+];
 
 /** Declares a test that gets what `start` starts, and `t`. */
 export function redisTest(name, run, start = startServer) {

@@ -2,12 +2,18 @@
 
 import { script } from "../connection.ts";
 import { INDEX } from "./index.ts";
+import { STATE } from "./state.ts";
 
 /** About what the protocol adds to an entry or a record. */
 const FRAMING = 64;
 
-/** Takes after, limit and maxBytes. Gives entries: the last number, the text, and the age or -1. */
-export const READ = script(`${INDEX}
+/**
+ * Takes after, limit, maxBytes, and 1 to peek. Gives entries: the last number, the text, and the age
+ * or -1.
+ */
+export const READ = script(`
+local makesLog = ARGV[5] ~= "1"
+${STATE}
 local after, limit, room = tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
 local entries, count = {}, 0
 for entry in entriesAfter(after) do
@@ -24,8 +30,14 @@ return reply(head, entries)`);
  * Takes after, until, limit, maxBytes, the direction as 1 or -1, and the topics. Gives the records,
  * `reached` and `dropped`, or nothing while the index is behind the stream.
  */
-export const SELECT = script(`${INDEX}
-if state.head < head then return reply(head) end
+export const SELECT = script(`
+local makesLog = true
+${STATE}${INDEX}
+if state.indexed < head then
+  indexStep(0)
+  save()
+  if state.indexed < head then return reply(head) end
+end
 local after, upTo, limit, room, step = unpack(ARGV, 2, 6)
 after, upTo, limit, room, step = after + 0, upTo + 0, limit + 0, room + 0, step + 0
 

@@ -1,39 +1,33 @@
 /**
- * Lua that opens a log's stream, and makes it if it is missing. KEYS are the stream and its index,
- * and ARGV[1] is the call's epoch.
+ * Lua that opens a log's stream. KEYS are the stream, its index and its taken keys, and ARGV[1] is
+ * the call's epoch. A missing log is made if the script has set `makesLog`, and else ends it.
  *
  * An entry's id is `<epoch>-<number of its last record>`, so one key holds a whole log and cannot be
  * lost in part. Its field `m` has a record on each line, and `t` the time of the write, which the
  * first release leaves out. The entry numbered 0 makes an empty log exist, and `s` names its server.
  */
 
-import { DAMAGED } from "../../broker/record.ts";
-
 export const STREAM = String.raw`
-local STREAM, INDEX = KEYS[1], KEYS[2]
+local STREAM, INDEX, TAKEN = KEYS[1], KEYS[2], KEYS[3]
 local call, find, match, sub = redis.call, string.find, string.match, string.sub
 
-local function lazily(compute)
-  local value
-  return function()
-    if value == nil then value = compute() end
-    return value
-  end
+local time, replicationId
+local function microseconds()
+  time = time or string.format("%s%06d", unpack(call("TIME")))
+  return time
 end
-
-local microseconds = lazily(function()
-  local time = call("TIME")
-  return time[1] .. string.format("%06d", time[2])
-end)
 local function toMilliseconds(time) return tonumber(sub(time, 1, -4)) end
 local function now() return toMilliseconds(microseconds()) end
 
--- The replication id, which is new after a restart or a failover. False if INFO is forbidden.
-local serverId = lazily(function()
-  local info = redis.pcall("INFO", "replication")
-  local _, before = find(type(info) == "string" and info or "", "master_replid:", 1, true)
-  return before and sub(info, before + 1, before + 40) or false
-end)
+-- It is new after a restart or a failover. False if INFO is forbidden.
+local function serverId()
+  if replicationId == nil then
+    local info = redis.pcall("INFO", "replication")
+    local _, before = find(type(info) == "string" and info or "", "master_replid:", 1, true)
+    replicationId = before and sub(info, before + 1, before + 40) or false
+  end
+  return replicationId
+end
 
 local function toEntry(raw)
   if not raw then return end
@@ -54,14 +48,25 @@ end
 local newest = call("XREVRANGE", STREAM, "+", "-", "COUNT", 1)[1]
 local isNew = not newest and call("EXISTS", STREAM) == 0
 if isNew then
+  if not makesLog then return { ARGV[1], 0, {}, 0 } end
   local fields = { "m", "", "s", serverId() or "" }
   newest = { call("XADD", STREAM, ARGV[1] .. "-0", unpack(fields)), fields }
-  call("UNLINK", INDEX)
+  call("UNLINK", INDEX, TAKEN)
 end
 local epoch, head = match(newest and newest[1] or lastGeneratedId(), "(%d+)-(%d+)")
 head, newest = tonumber(head), toEntry(newest)
 
 local function idOf(number) return string.format("%s-%d", epoch, number) end
+
+-- Where each of an entry's records starts in its text, and the number before its first.
+local function recordsOf(entry)
+  local starts, stop = {}, 0
+  repeat
+    starts[#starts + 1] = stop + 1
+    stop = find(entry.text, "\n", stop + 1, true)
+  until not stop
+  return starts, entry.last - #starts
+end
 
 -- The entry that holds this record, or else the next that is still there.
 local function entryFrom(number)
@@ -74,6 +79,11 @@ local function entriesAfter(number)
   local fetched, at, count = {}, 0, 4
   return function()
     if number >= head then return end
+    -- A reader that keeps up lacks only the newest.
+    if at == 0 and newest and newest.last == head and select(2, recordsOf(newest)) <= number then
+      number = head
+      return newest
+    end
     if at == #fetched then
       fetched, at = call("XRANGE", STREAM, idOf(number + 1), "+", "COUNT", count), 0
     end
@@ -82,44 +92,5 @@ local function entriesAfter(number)
     if entry then number, count = entry.last, math.ceil(2 ^ 18 / (#entry.text + 4096)) end
     return entry
   end
-end
-
--- Where each of an entry's records starts in its text, and the number before its first.
-local function recordsOf(entry)
-  local starts, stop = {}, 0
-  repeat
-    starts[#starts + 1] = stop + 1
-    stop = find(entry.text, "\n", stop + 1, true)
-  until not stop
-  return starts, entry.last - #starts
-end
-
-local function endOfTopic(text, at)
-  if sub(text, at, at) ~= '"' then return match(text, "^null()", at) end
-  while true do
-    local found, after = match(text, '^[^"\\\n]*(["\\])()', at + 1)
-    if found ~= "\\" then return after end
-    at = after
-  end
-end
-
-local function parseTopics(text, at)
-  local topics = {}
-  while sub(text, at, at + 1) ~= "]," do
-    local stop = endOfTopic(text, at)
-    if not stop then return end
-    topics[#topics + 1], at = sub(text, at, stop - 1), match(text, "^,?()", stop)
-  end
-  return topics
-end
-
--- The topics of the record that starts here, as topicKeysOf gives them. Most lists end at the first
--- bracket, and those are parsed once.
-local parsed = {}
-local function topicsAt(text, start)
-  local at, list = match(text, "^%[1,%d+,%[()([^%]\n]*%].)", start)
-  if not at then return { "${DAMAGED}" } end
-  parsed[list] = parsed[list] or parseTopics(list, 1)
-  return parsed[list] or parseTopics(text, at) or { "${DAMAGED}" }
 end
 `;

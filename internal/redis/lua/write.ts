@@ -1,116 +1,128 @@
 /** The scripts that change a log. Each wakes its watchers: ARGV[2] is the channel, ARGV[3] the name. */
 
-import { REMEMBERED_TOPICS } from "../../broker/contract.ts";
+import { KEY_TIME } from "../../broker/contract.ts";
 import { script } from "../connection.ts";
 import { RECEIPT_TTL } from "../writers.ts";
-import { INDEX } from "./index.ts";
+import { STATE } from "./state.ts";
+import { TRIM } from "./trim.ts";
 
 /** An ACL may forbid the channel. Listeners then poll. */
 const WAKE = `redis.pcall("PUBLISH", ARGV[2], ARGV[3])`;
 
-/** A log is trimmed each time it has grown by this many records or bytes, which shares the cost. */
-const TRIM_RECORDS = 64;
-const TRIM_BYTES = 65_536;
-const MOST_TRIMMED_ENTRIES = 2048;
+/** A log is looked after each time it has grown by this many records or bytes, which shares the cost. */
+const UPKEEP_RECORDS = 64;
+const UPKEEP_BYTES = 65_536;
+/** The most records that are left for a select to index, while its caller waits. */
+const MAX_BACKLOG = 65_536;
 
-const TRIM = `
-local function forgetOldestTopics()
-  local excess = state.remembered - ${REMEMBERED_TOPICS}
-  if excess <= 0 then return end
-  local stale = membersWith("o", excess)
-  for i = 1, #stale do
-    stale[#stale + 1] = "t" .. sub(stale[i], 14) .. sub(stale[i], 2, 13)
-    distrust(numberAt(stale[i], 2))
-  end
-  remove(stale)
-  state.remembered = ${REMEMBERED_TOPICS}
-end
+/** What APPEND gives for a log that is not at `ifHead`. */
+export const REFUSED = "all";
 
-local function byAge(place) return "o" .. sub(place, 18) .. sub(place, 2, 17) end
-
--- Removes the entries from the index, and of their places all but the newest of each topic.
-local function unindex(members)
-  local newestOn, stale, outlasting = {}, {}, {}
-  for _, member in ipairs(members) do
-    local places = toLedger(member).places
-    for at = 1, #places, PLACE_LENGTH do
-      local place = sub(places, at, at + PLACE_LENGTH - 1)
-      local topic = sub(place, 1, 17)
-      stale[#stale + 1] = newestOn[topic]
-      if not newestOn[topic] then
-        local oldest = membersWith(topic, 1)[1]
-        if oldest == place then state.remembered = state.remembered + 1
-        else stale[#stale + 1], stale[#stale + 2] = oldest, byAge(oldest) end
-      end
-      newestOn[topic] = place
-    end
-    stale[#stale + 1] = member
-  end
-  for _, place in pairs(newestOn) do outlasting[#outlasting + 1] = byAge(place) end
-  add(outlasting)
-  remove(stale)
-  forgetOldestTopics()
-end
-
--- An entry stays if the rule "keeps" holds for its last record. The newest always does.
-local function trim(messages, age, bytes)
-  local dropped, from = {}, "[e"
-  repeat
-    local members = call("ZRANGEBYLEX", INDEX, from, "(e" .. hex(state.head), "LIMIT", 0, 66)
-    for _, member in ipairs(members) do
-      local entry = toLedger(member)
-      local isWanted = head - entry.last < messages or math.max(now() - entry.time, 0) < age
-      if isWanted and state.bytes - entry.tail - 1 <= bytes then break end
-      dropped[#dropped + 1], from = member, "(" .. member
-    end
-  until #members == 0 or dropped[#dropped] ~= members[#members] or #dropped >= ${MOST_TRIMMED_ENTRIES}
-  if #dropped == 0 then return end
-  unindex(dropped)
-  call("XTRIM", STREAM, "MINID", idOf(toLedger(dropped[#dropped]).last + 1))
-end
-`;
-
-/** Takes the writer and the write's number, what to retain, and each entry's count and text. */
-export const APPEND = script(`${INDEX}${TRIM}
-local function readReceipt(member)
-  local write, time, at = match(member, " (%d+) (%d+) (%d+)")
-  return tonumber(write), tonumber(time), tonumber(at)
-end
-
-local writer = "w" .. ARGV[4] .. " "
-local receipt = membersWith(writer, 1)[1]
+/** Answers a write that was made before. A new writer clears away old receipts. */
+const RECEIPT = `
+local receipt = membersWith(writer, "1")[1]
 if receipt then
-  local write, _, at = readReceipt(receipt)
-  if write >= tonumber(ARGV[5]) then return reply(at) end
+  local last, at, skipped = match(receipt, " (%d+) %d+ (%d+) (.*)")
+  if tonumber(last) >= tonumber(write) then return reply(tonumber(at), skipped) end
 else
-  local expired = {}
-  for _, member in ipairs(membersWith("w", -1)) do
-    if now() - select(2, readReceipt(member)) > ${RECEIPT_TTL} then expired[#expired + 1] = member end
+  for _, member in ipairs(membersWith("w", "-1")) do
+    if now() - match(member, " %d+ (%d+)") > ${RECEIPT_TTL} then call("ZREM", INDEX, member) end
   end
-  remove(expired)
 end
+
+local function finish(skipped)
+  save(receipt, string.format("%s%s %d %d %s", writer, write, now(), head, skipped))
+  return reply(head, skipped)
+end`;
+
+/** Takes the keys, and leaves in an entry the records whose keys were free. A score is a time. */
+const TAKE_KEYS = String.raw`
+call("ZREMRANGEBYSCORE", TAKEN, "-inf", microseconds() - ${KEY_TIME * 1000})
+local nextKey, index = string.gmatch(keys, "(.-)\n"), 0
+for i = FIRST_ENTRY, #ARGV, 2 do
+  local kept = {}
+  for record in string.gmatch(ARGV[i + 1] .. "\n", "(.-)\n") do
+    local key = nextKey()
+    if key == "" or call("ZADD", TAKEN, "NX", microseconds(), key) == 1 then kept[#kept + 1] = record
+    else skipped[#skipped + 1] = index end
+    index = index + 1
+  end
+  ARGV[i], ARGV[i + 1] = #kept, table.concat(kept, "\n")
+end`;
+
+/** A log from which nothing is to be dropped is not indexed, until it is far behind. */
+const UPKEEP = `
+local messages, age, bytes = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
+local function isWanted(last, time) return head - last < messages or math.max(now() - time, 0) < age end
+local oldest = entryFrom(1)
+local keepsAll = state.bytes + state.waiting <= bytes
+  and isWanted(oldest.last, oldest.time and toMilliseconds(oldest.time) or 0)
+if not keepsAll or head - state.indexed > ${MAX_BACKLOG} then
+  ${TRIM}
+  indexStep(state.waiting - waited)
+  trim(isWanted, bytes)
+end`;
+
+/** The stream and its index end together. The taken keys end with them, or with their newest. */
+const EXPIRE = `
+local ends = ttl and now() + ttl
+local hadEnd = not ends and head > 0 and call("PERSIST", STREAM) == 1
+if hadEnd then call("PERSIST", INDEX) end
+if ends or hadEnd or keys ~= "" then
+  local time = call("ZREVRANGE", TAKEN, "0", "0", "WITHSCORES")[2]
+  if time then
+    call("PEXPIREAT", TAKEN, math.min(math.ceil(time / 1000) + ${KEY_TIME}, ends or math.huge))
+  end
+end
+if ends then
+  ends = string.format("%d", ends)
+  call("PEXPIREAT", INDEX, ends)
+  call("PEXPIREAT", STREAM, ends)
+end`;
+
+/**
+ * Takes the writer and the write's number; `ifHead`, `ttl` and a line for each key, or empty texts;
+ * what to retain; and each entry's count and text. Gives the skipped indexes, with commas.
+ */
+export const APPEND = script(`
+local FIRST_ENTRY = 12
+local writer, write = "w" .. ARGV[4] .. " ", ARGV[5]
+local ifHead, ttl, keys = tonumber(ARGV[6]), tonumber(ARGV[7]), ARGV[8]
+local makesLog = (ifHead or 0) == 0
+${STATE}${RECEIPT}
+if ifHead and ifHead ~= head then return finish("${REFUSED}") end
 
 if serverId() and serverId() ~= state.server then
   beginLife(ARGV[1], false)
   state.server = serverId()
 end
 
-local function trimsDue()
-  return math.floor(head / ${TRIM_RECORDS}) + math.floor(state.bytes / ${TRIM_BYTES})
+local skipped = {}
+if keys ~= "" then ${TAKE_KEYS} end
+
+local function upkeepsDue()
+  return math.floor(head / ${UPKEEP_RECORDS}) + math.floor((state.bytes + state.waiting) / ${UPKEEP_BYTES})
 end
-local isIndexed, trimsDone = state.head == head, trimsDue()
-for i = 9, #ARGV, 2 do
-  head = head + ARGV[i]
-  call("XADD", STREAM, idOf(head), "m", ARGV[i + 1], "t", microseconds())
-  if isIndexed then indexEntry({ last = head, text = ARGV[i + 1], time = microseconds() }) end
+local upkeepsDone, waited = upkeepsDue(), state.waiting
+for i = FIRST_ENTRY, #ARGV, 2 do
+  local count, text = tonumber(ARGV[i]), ARGV[i + 1]
+  if count > 0 then
+    head = head + count
+    call("XADD", STREAM, idOf(head), "m", text, "t", microseconds())
+    newest = { last = head, text = text, time = microseconds() }
+    state.head, state.mark, state.waiting = head, newest.time, state.waiting + #text + 1
+  end
 end
-if trimsDue() > trimsDone then trim(tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])) end
-save(receipt, string.format("%s%s %d %d", writer, ARGV[5], now(), head))
+if upkeepsDue() > upkeepsDone then ${UPKEEP} end
+local outcome = finish(table.concat(skipped, ","))
+${EXPIRE}
 ${WAKE}
-return reply(head)`);
+return outcome`);
 
 /** Takes the life's name. */
-export const MARK_LOSS = script(`${INDEX}
+export const MARK_LOSS = script(`
+local makesLog = true
+${STATE}
 for _, life in ipairs(state.lives) do if life[1] == ARGV[4] then return reply(head) end end
 beginLife(ARGV[4], true)
 save()
@@ -118,5 +130,5 @@ ${WAKE}
 return reply(head)`);
 
 export const DELETE = script(`
-redis.call("UNLINK", KEYS[1], KEYS[2])
+redis.call("UNLINK", unpack(KEYS))
 ${WAKE}`);

@@ -42,6 +42,9 @@ export function tools(send, sendToAll) {
     size: async (name) =>
       (await onLog(name, "XRANGE", "-", "+")).flatMap(([, [, text]]) => text.split("\n")).length,
     trim: (name, keep) => onLog(name, "XTRIM", "MAXLEN", `${keep}`),
+    traces: async (name) =>
+      (await sendToAll(["KEYS", "aldis:*"])).flat().filter((key) => key.endsWith(`:${name}`))
+        .length,
     connections: async () =>
       (await sendToAll(["CLIENT", "LIST"])).flatMap((list) => list.trim().split("\n")).length,
     /** Of the stream alone, which leaves its index ahead of it. */
