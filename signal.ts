@@ -22,11 +22,10 @@
  * @module
  */
 
-import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
-import { reporter } from "./internal/base/deadline.ts";
-import type { Broker } from "./internal/broker/contract.ts";
+import { show, wholeNumber } from "./internal/base/check.ts";
 import { type History, readHistory } from "./internal/broker/history.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
+import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
 import { Log } from "./internal/signal/log.ts";
 import { whenSettled } from "./internal/signal/loops.ts";
@@ -46,23 +45,16 @@ export type {
   LogState,
 } from "./internal/broker/contract.ts";
 export type { History } from "./internal/broker/history.ts";
+export type { StoreOptions } from "./internal/broker/options.ts";
 export { GapError, type GapReason, LagError, type Message } from "./internal/signal/types.ts";
 
 /** Options for a {@linkcode Signal}. */
-export interface SignalOptions {
+export interface SignalOptions extends StoreOptions {
   /**
    * What to keep for resuming, over all topics. Default: the newest 1,024 messages and all of the
    * last five minutes, within 32 MiB. A number keeps just the newest so many, and 0 keeps nothing.
    */
   history?: number | History;
-  /** Keeps the messages in a store that several instances share. Default: in this process. */
-  broker?: Broker;
-  /** What the signal is called in the store. A broker needs it. */
-  name?: string;
-  /** Milliseconds that the store gets to answer. Default 3,000. */
-  timeout?: number;
-  /** Hears of outages, and of failed sends that nobody awaits. By default they are logged. */
-  onError?: (error: Error) => unknown;
 }
 
 /** Options for {@linkcode Signal.send}. */
@@ -195,7 +187,9 @@ export class Signal<T = void> extends Source<T> {
     super();
     if (options === TOPIC_VIEW) return;
     const log = new Log(readHistory(options.history ?? {}));
-    if (options.broker) log.remote = mirror(log, options.broker, options);
+    if (options.broker) {
+      log.remote = new Mirror(log, readStoreOptions("create a signal", options.broker, options));
+    }
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }
 
@@ -288,22 +282,6 @@ class Merge<T> extends Source<T> {}
 
 /** Tells the constructor that `topic()` supplies the feed. */
 const TOPIC_VIEW: SignalOptions = {};
-
-function mirror(
-  log: Log,
-  broker: Broker,
-  { name, timeout = 3000, onError }: SignalOptions,
-): Mirror {
-  if (typeof name !== "string" || !/^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name)) {
-    throw new TypeError(
-      `Cannot create a signal: with a broker it needs a name of 1 to 200 characters, but has ${
-        show(name)
-      }`,
-    );
-  }
-  wholeNumber("create a signal", "timeout", timeout, { min: 1, max: MAX_DELAY });
-  return new Mirror(log, { broker, name, timeout, report: reporter(onError) });
-}
 
 function feedOf<T>(source: Source<T>): Feed<T> {
   return feeds.get(source) as Feed<T>;

@@ -34,3 +34,16 @@ export function messageOf(cause: unknown): string {
   if (cause instanceof AggregateError && !cause.message) return messageOf(cause.errors[0]);
   return cause instanceof Error ? cause.message || cause.name : show(cause);
 }
+
+/** A name that an application picks for something, as text. It may be a number, as a row's id is. */
+export function checkKey(action: string, name: string, value: unknown, maxLength = 200): string {
+  const text = Number.isFinite(value) ? `${value}` : value;
+  if (typeof text === "string" && text && text.length <= maxLength && text.isWellFormed()) {
+    return text;
+  }
+  throw new TypeError(
+    `Cannot ${action}: ${name} must be a number or have 1 to ${maxLength} characters, but is ${
+      show(value)
+    }`,
+  );
+}

@@ -66,13 +66,6 @@ export class Link {
     return `${verb} the signal "${this.name}"`;
   }
 
-  demandConditional(verb: string): void {
-    if (this.broker.conditional) return;
-    throw new TypeError(
-      `Cannot ${this.action(verb)}: its broker is not conditional, as those of Aldis are`,
-    );
-  }
-
   /** Gives the outcome, if the broker says it. */
   async append(
     records: readonly string[],

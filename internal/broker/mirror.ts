@@ -19,6 +19,12 @@ const RETRY_TIME = 250;
 /** A log without listeners reads no more than this many of the newest records, and skips the rest. */
 const TAIL = 32;
 
+/** Hears when a log gains its first listener or loses its last, and when it may have grown. */
+export interface Observer {
+  setListening(listening: boolean): void;
+  wake(): void;
+}
+
 interface Waiter {
   readonly stop: AbortSignal | undefined;
   resolve(): void;
@@ -34,6 +40,7 @@ export class Mirror implements Remote {
   isFollowed = false;
 
   readonly #outbox: Outbox;
+  readonly #observer: Observer | undefined;
   #waiters: Waiter[] = [];
   #unwatch: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -42,7 +49,8 @@ export class Mirror implements Remote {
   #isStale = false;
   #failures = 0;
 
-  constructor(log: Log, options: LinkOptions) {
+  constructor(log: Log, options: LinkOptions, observer?: Observer) {
+    this.#observer = observer;
     this.log = log;
     this.link = new Link(options);
     this.archive = new Archive(log, this.link, () => this.refresh());
@@ -88,8 +96,14 @@ export class Mirror implements Remote {
   }
 
   setListening(listening: boolean): void {
-    if (listening) this.#unwatch ??= this.link.broker.watch(this.link.name, () => this.#wake());
-    else {
+    if (listening === (this.#unwatch !== undefined)) return;
+    this.#observer?.setListening(listening);
+    if (listening) {
+      this.#unwatch = this.link.broker.watch(this.link.name, () => {
+        this.#wake();
+        this.#observer?.wake();
+      });
+    } else {
       this.#unwatch?.();
       this.#unwatch = undefined;
       this.isFollowed = false;

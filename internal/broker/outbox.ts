@@ -8,6 +8,7 @@ import type { Broker } from "./contract.ts";
 import { type Retention, withSlack } from "./history.ts";
 import { sendNoter, type Stored } from "./join.ts";
 import type { Appended, Link } from "./link.ts";
+import { demandConditional } from "./options.ts";
 import { writeRecord } from "./record.ts";
 
 /** The store keeps this many beyond the history, for instances that are a burst or an outage behind. */
@@ -88,7 +89,7 @@ export class Outbox {
     send.receipt = new Receipt((resolve, reject) => Object.assign(send, { resolve, reject }));
     try {
       const { key, transaction } = readSendOptions(this.#action, options);
-      if (key !== undefined) this.#link.demandConditional("send a key to");
+      if (key !== undefined) demandConditional(`${this.#action} with a key`, this.#link.broker);
       const record = writeRecord({ stamp: newStamp(), topics, value }, this.#action);
       const bytes = this.#sizeOf(record);
       if (transaction === undefined) this.#add(record, bytes, key, send);

@@ -1,13 +1,12 @@
 /** The options of a send, and what they mean to a signal without a broker. */
 
-import { show } from "../base/check.ts";
+import { checkKey, show } from "../base/check.ts";
 import { isRecord } from "../base/objects.ts";
 import { MAX_KEY_LENGTH } from "../broker/contract.ts";
 import { RecentKeys } from "../broker/keys.ts";
 import type { Topic } from "./entry.ts";
 import type { Log } from "./log.ts";
 
-const KEY = new RegExp(`^\\P{Cs}{1,${MAX_KEY_LENGTH}}$`, "u");
 const ACTION = "send to a signal";
 
 const keysOf = new WeakMap<Log, RecentKeys>();
@@ -26,14 +25,7 @@ export function readSendOptions(
   if (transaction !== undefined && Object(transaction) !== transaction) {
     throw new TypeError(`Cannot ${action}: ${show(transaction)} is no transaction`);
   }
-  const text = Number.isFinite(key) ? `${key}` : key;
-  if (text !== undefined && !(typeof text === "string" && KEY.test(text))) {
-    throw new TypeError(
-      `Cannot ${action}: a key must be a number or have 1 to ${MAX_KEY_LENGTH} characters, but is ${
-        show(key)
-      }`,
-    );
-  }
+  const text = key === undefined ? key : checkKey(action, "a key", key, MAX_KEY_LENGTH);
   return { key: text, transaction: transaction as object | undefined };
 }
 

@@ -1,26 +1,21 @@
 // How much a signal without a broker keeps, and what it tells a listener about the rest.
 
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { stub } from "@std/testing/mock";
 import { GapError, html, Signal } from "../../mod.ts";
+import { fakeClock } from "../support/clock.ts";
 import { listen, sees, values } from "../support/listeners.ts";
 import { check, fc, range } from "../support/property.ts";
 
 const recent = async (source, options) => (await source.recent(options)).map(({ value }) => value);
-
-function fakeClock() {
-  const clock = stub(Date, "now", () => clock.now);
-  return Object.assign(clock, { now: new Date().getTime() });
-}
 
 Deno.test("by default it keeps five minutes, and the newest 1,024 after that", async () => {
   using clock = fakeClock();
   const signal = new Signal();
   const start = await signal.cursor();
   for (const n of range(5000)) signal.send(n);
-  clock.now += 299_000;
+  await clock.pass(299_000);
   assertEquals(await recent(signal, { after: start }), range(5000));
-  clock.now += 2000;
+  await clock.pass(2000);
   assertEquals(await recent(signal), range(5000).slice(-1024));
   await assertRejects(() => signal.subscribe({ after: start }).next(), GapError);
 });
@@ -29,9 +24,9 @@ Deno.test("each bound of the history can be set, and a wrong one is named", asyn
   using clock = fakeClock();
   const signal = new Signal({ history: { messages: 0, age: 1000, bytes: Infinity } });
   await signal.send("old");
-  clock.now += 600;
+  await clock.pass(600);
   await signal.send("new");
-  clock.now += 600;
+  await clock.pass(600);
   assertEquals(await recent(signal), ["new"]);
   assertThrows(() => new Signal({ history: { age: -1 } }), RangeError, "history.age must be");
   assertThrows(() => new Signal({ history: { count: 1 } }), TypeError, 'but has "count"');
@@ -152,9 +147,9 @@ Deno.test("a key drops a repeat for five minutes, and a stray second argument is
   for (const [text, key] of [["a", "k"], ["dropped", "k"], ["b", 7], ["dropped", "7"]]) {
     await signal.send(text, { key });
   }
-  clock.now += 299_000;
+  await clock.pass(299_000);
   await signal.topic("other").send("dropped", { key: "k" });
-  clock.now += 1000;
+  await clock.pass(1000);
   await signal.send("c", { key: "k" });
   ["d", "d"].forEach(signal.send, signal);
   await signal.send("e", null);
