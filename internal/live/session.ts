@@ -7,6 +7,7 @@ import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
 import { feeds as signalFeeds } from "../signal/feed.ts";
 import { whenSettled } from "../signal/loops.ts";
 import { Subscriber } from "../signal/subscription.ts";
+import { holdUntil, type Opener } from "./connected.ts";
 import type { LiveEvent } from "./event.ts";
 import { type AnyView, type On, type Outcome, RedirectOutcome, type Surroundings } from "./view.ts";
 
@@ -30,18 +31,20 @@ type Update = (state: unknown, value?: unknown) => Outcome<unknown>;
 interface Plan {
   sources: { source: AsyncIterable<unknown>; update: Update; onGap: Update | undefined }[];
   timers: { interval: number; update: Update }[];
+  openers: Opener[];
 }
 
 const MAX_TIMERS = 1000;
 
 function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Plan {
-  const plan: Plan = { sources: [], timers: [] };
+  const plan: Plan = { sources: [], timers: [], openers: [] };
   const on: On<unknown> = (source, update, { onGap } = {}) =>
     void plan.sources.push({ source, update: update as Update, onGap });
   on.every = (interval, update) => {
     wholeNumber("start a timer", "the interval", interval, { min: 1, max: MAX_DELAY });
     plan.timers.push({ interval, update });
   };
+  on.connected = (open) => void plan.openers.push(open);
   view.follow?.(on, surroundings);
   return plan;
 }
@@ -87,6 +90,8 @@ export class Session {
   #queue: Promise<void> = Promise.resolve();
   /** Replaced at each mount, which makes the steps of the one before void. */
   #feeds: AsyncIterator<unknown>[] | undefined;
+  /** Aborts to let go of what `on.connected` opened. */
+  #holding: AbortController | undefined;
   #renderTimer: ReturnType<typeof setTimeout> | undefined;
   /** Set while a step runs. */
   #afterStep: (() => void)[] | undefined;
@@ -167,6 +172,10 @@ export class Session {
     if (this.#isStopped) return;
     const feeds = this.#feeds = [];
     plan.sources.forEach((_, i) => this.#follow(plan, i, feeds));
+    for (const open of plan.openers) {
+      const { signal } = this.#holding ??= new AbortController();
+      holdUntil(signal, open, (error) => this.#host.onError(error));
+    }
     for (const { interval, update } of plan.timers) {
       let isDue = false;
       this.#timers.add(setInterval(async () => {
@@ -288,6 +297,7 @@ export class Session {
     this.#feeds?.forEach(async (iterator) =>
       await Promise.resolve(iterator.return?.()).catch(console.error)
     );
-    this.#feeds = undefined;
+    this.#holding?.abort();
+    this.#feeds = this.#holding = undefined;
   }
 }

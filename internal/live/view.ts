@@ -42,6 +42,8 @@ export interface On<State> {
   ): void;
   /** Updates the state every so many milliseconds. */
   every(interval: number, update: (state: State) => Outcome<State>): void;
+  /** Runs when a page has connected. What it gives is disposed of, or called, when the view leaves. */
+  connected(open: () => Awaitable<Disposable | AsyncDisposable | (() => unknown) | void>): void;
 }
 
 /** A part of a page whose state is on the server. */
