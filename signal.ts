@@ -146,7 +146,9 @@ export abstract class Source<T> implements AsyncIterable<T> {
     const feed = feedOf(this);
     if (!feed.isRemote) return feed.cursor();
     await feed.refresh();
-    return new Promise((resolve) => whenSettled(feed.logs, () => resolve(feed.cursor())));
+    return new Promise((resolve, reject) =>
+      whenSettled(feed.logs, () => resolve(feed.cursor()), reject)
+    );
   }
 
   /** The messages that the history still holds, oldest first. */

@@ -33,7 +33,7 @@ export class Archive {
   readonly #link: Link;
   readonly #refresh: () => Promise<void>;
   readonly #underWay = new Map<string, Promise<unknown>>();
-  readonly #waiting = new Queue<() => void>();
+  readonly #waiting = new Queue<PromiseWithResolvers<void>>();
   readonly #answers = new Queue<Answer>();
   readonly #answersByKey = new Map<string, Answer[]>();
   #answerBytes = 0;
@@ -104,7 +104,11 @@ export class Archive {
 
   async #inTurn<T>(call: () => Promise<T>): Promise<T> {
     if (this.#calls < MAX_CALLS) this.#calls++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    else {
+      const turn = Promise.withResolvers<void>();
+      this.#waiting.push(turn);
+      await turn.promise;
+    }
     try {
       const result = await call();
       this.#isFailing = false;
@@ -112,10 +116,12 @@ export class Archive {
     } catch (error) {
       if (!this.#isFailing) this.#link.report(error);
       this.#isFailing = true;
+      // Each of those behind it would wait out a timeout of its own.
+      while (this.#waiting.length > 0) this.#waiting.shift()!.reject(error);
       throw error;
     } finally {
       const next = this.#waiting.shift();
-      if (next) next();
+      if (next) next.resolve();
       else this.#calls--;
     }
   }

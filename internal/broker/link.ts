@@ -36,7 +36,7 @@ export interface Appended extends LogState {
 }
 
 const MIN_PAGE_BYTES = 4096;
-const MAX_PAGE_RECORDS = 5001;
+const MAX_PAGE_RECORDS = 5000;
 
 export class Link {
   readonly broker: Broker;
@@ -58,7 +58,8 @@ export class Link {
 
   /** About how many records make a page, for a broker that does not heed `maxBytes`. */
   get pageRecords(): number {
-    return Math.min(Math.ceil(this.#pageBytes / this.#recordBytes) + 1, MAX_PAGE_RECORDS);
+    if (this.#pageBytes === MIN_PAGE_BYTES) return 1;
+    return Math.min(Math.ceil(this.#pageBytes / this.#recordBytes), MAX_PAGE_RECORDS);
   }
 
   /** What an error says could not be done. */
@@ -103,12 +104,20 @@ export class Link {
     }
   }
 
-  async read(after: number, limit = Infinity): Promise<LogPage> {
+  /** Reads a page after `after`, of at most `limit` records. */
+  read(after: number, limit = Infinity): Promise<LogPage> {
+    return this.#read(after, Math.min(limit, this.pageRecords));
+  }
+
+  /** The same, but it begins with the record at `sequence`, to show whether that is still the same. */
+  readFrom(sequence: number, limit = Infinity): Promise<LogPage> {
+    return this.#read(sequence - 1, Math.min(limit, this.pageRecords) + Math.sign(sequence));
+  }
+
+  async #read(after: number, limit: number): Promise<LogPage> {
     const before = this.#seen;
-    const page = await this.#page((call) =>
-      this.broker.read(call, Math.max(0, after), Math.min(limit, this.pageRecords))
-    );
-    return await this.#witness(before, page) ? this.read(after, limit) : page;
+    const page = await this.#page((call) => this.broker.read(call, Math.max(0, after), limit));
+    return await this.#witness(before, page) ? this.#read(after, limit) : page;
   }
 
   select(query: LogQuery): Promise<LogSelection> {
@@ -146,7 +155,8 @@ export class Link {
     let bytes = 0;
     for (const [, text] of page.records) bytes += text.length;
     if (bytes > 0) this.#recordBytes = bytes / page.records.length;
-    if (bytes > asked / 4 && (share < 1 / 8 || share > 1 / 4)) resize(share < 1 / 8 ? 2 : 1 / 2);
+    const isFull = bytes > asked / 4 || asked === MIN_PAGE_BYTES;
+    if (isFull && (share < 1 / 8 || share > 1 / 4)) resize(share < 1 / 8 ? 2 : 1 / 2);
     return page;
   }
 

@@ -18,6 +18,7 @@ const POLL_TIME = 2000;
 const RETRY_TIME = 250;
 /** A log without listeners reads no more than this many of the newest records, and skips the rest. */
 const TAIL = 32;
+const LARGE_RECORD = 64 * 1024;
 
 /** Hears when a log gains its first listener or loses its last, and when it may have grown. */
 export interface Observer {
@@ -48,6 +49,8 @@ export class Mirror implements Remote {
   #isReading = false;
   #isStale = false;
   #failures = 0;
+  /** The size of the newest record that was read. */
+  #endBytes = 0;
 
   constructor(log: Log, options: LinkOptions, observer?: Observer) {
     this.#observer = observer;
@@ -150,7 +153,9 @@ export class Mirror implements Remote {
     for (let target = Infinity; log.head < target;) {
       const { head } = log;
       const limit = !this.#isLoaded ? 1 : this.isFollowed ? Infinity : TAIL;
-      const page = await link.read(head - 1, limit);
+      // Where the store keeps lives, they tell of a loss too, and spare a large record the trip.
+      const isKnownLarge = this.#endBytes > LARGE_RECORD && this.sharesLives;
+      const page = await (isKnownLarge ? link.read(head, limit) : link.readFrom(head, limit));
       this.sharesLives = page.lives !== undefined;
       if (!this.#isLoaded) {
         // Nothing was known, so nothing is lost.
@@ -162,9 +167,15 @@ export class Mirror implements Remote {
       }
       log.lives = page.lives ?? log.lives;
       target = Math.min(target, page.head);
-      const tailStart = page.head - Math.min(TAIL, link.pageRecords - 1);
+      const tailStart = page.head - Math.min(TAIL, link.pageRecords);
       if (!this.isFollowed && head < tailStart) await this.#skipTo(tailStart, page);
-      else this.#ingest(page);
+      else {
+        this.#ingest(page);
+        // The store is ahead but brings nothing new, so the rest has been dropped.
+        if (log.head === head && head < page.head) {
+          log.skipTo({ sequence: page.head, stamp: undefined });
+        }
+      }
     }
   }
 
@@ -174,9 +185,9 @@ export class Mirror implements Remote {
       survives({ sequence, stamp, life }, stampIn(page, sequence), page.lives ?? lives);
   }
 
-  #ingest({ head, records, ages }: LogPage): void {
+  #ingest({ records, ages }: LogPage): void {
     const { log, link } = this;
-    const before = log.head;
+    this.#endBytes = records.at(-1)?.[1].length ?? this.#endBytes;
     records.forEach(([sequence, text], i) => {
       if (sequence <= log.head) return;
       const previous = { sequence: sequence - 1, stamp: undefined };
@@ -193,8 +204,6 @@ export class Mirror implements Remote {
       link.report(new Error(`Cannot ${link.action("read")}: ${cause}`));
       log.lose("unknown", { sequence, stamp: undefined });
     });
-    // The store is ahead but brings nothing new, so the rest has been dropped.
-    if (log.head === before && before < head) log.skipTo({ sequence: head, stamp: undefined });
   }
 
   async #skipTo(sequence: number, { epoch }: LogPage): Promise<void> {

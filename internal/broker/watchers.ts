@@ -41,9 +41,16 @@ const POLL_TIMEOUT = 5000;
 const RETRY_TIME = 1000;
 const RENEWAL_INTERVAL = 6 * 3_600_000;
 
+interface WatchedLog {
+  readonly wakes: Set<{ wake(): void }>;
+  state?: LogState;
+  /** A `woken` log is about to be read by its watchers. An `unannounced` change was read by others. */
+  news?: "woken" | "unannounced";
+}
+
 export class Watchers implements Ear {
   readonly #source: WakeSource;
-  readonly #logs = new Map<string, { wakes: Set<{ wake(): void }>; state?: LogState }>();
+  readonly #logs = new Map<string, WatchedLog>();
   /** Aborts when nothing is watched any more. */
   #watching: AbortController | undefined;
   /** Aborts to end the present connection. */
@@ -58,7 +65,7 @@ export class Watchers implements Ear {
 
   readonly watch = (name: string, wake: () => void): () => void => {
     const watcher = { wake };
-    const log = this.#logs.get(name) ?? { wakes: new Set() };
+    const log: WatchedLog = this.#logs.get(name) ?? { wakes: new Set() };
     this.#logs.set(name, log);
     log.wakes.add(watcher);
     if (!this.#watching) {
@@ -77,7 +84,13 @@ export class Watchers implements Ear {
   /** Notes what a read found, for the next poll to compare. */
   saw(name: string, { epoch, head, lives }: LogState): void {
     const log = this.#logs.get(name);
-    if (log) log.state = { epoch, head, lives };
+    if (!log) return;
+    const { state, news } = log;
+    const isSame = state?.epoch === epoch && state.head === head &&
+      state.lives?.length === lives?.length;
+    if (news === "woken") log.news = undefined;
+    else if (state && !isSame) log.news = "unannounced";
+    log.state = { epoch, head, lives };
   }
 
   hear(name: string): void {
@@ -95,7 +108,12 @@ export class Watchers implements Ear {
   }
 
   #wake(names: Iterable<string>): void {
-    for (const name of names) this.#logs.get(name)?.wakes.forEach(({ wake }) => wake());
+    for (const name of names) {
+      const log = this.#logs.get(name);
+      if (!log) continue;
+      log.news = "woken";
+      for (const { wake } of log.wakes) wake();
+    }
   }
 
   /** Failures pass in silence: reading a log reports an outage. */
@@ -130,6 +148,7 @@ export class Watchers implements Ear {
 
   async #poll(renew: boolean): Promise<boolean> {
     const logs = [...this.#logs].flatMap(([name, { state }]) => state ? [{ name, ...state }] : []);
+    this.#wake([...this.#logs].flatMap(([name, { news }]) => news === "unannounced" ? name : []));
     try {
       const call = (signal: AbortSignal) => this.#source.poll(logs, renew, signal);
       this.#wake(await withDeadline("poll the store", POLL_TIMEOUT, call));

@@ -63,7 +63,7 @@ export async function mountView(
     return { props, cursors, state: await view.mount(props, context) };
   };
   const logs = feeds.flatMap((feed) => feed?.logs ?? []);
-  return new Promise((resolve) => whenSettled(logs, () => resolve(mount())));
+  return new Promise((resolve, reject) => whenSettled(logs, () => resolve(mount()), reject));
 }
 
 export function renderView(

@@ -91,7 +91,7 @@ export class Roster {
   async catchUp(): Promise<void> {
     const askedAt = Date.now();
     for (let target = Infinity; this.head < target;) {
-      const page = await this.#link.read(this.head - 1);
+      const page = await this.#link.readFrom(this.head);
       const isSame = this.#stamp === undefined || stampIn(page, this.head) === this.#stamp;
       if (page.epoch !== this.#epoch || page.head < this.head || !isSame) {
         await this.#startOver(page.head);

@@ -113,13 +113,19 @@ export class Feed<T> {
     const taken = lists.map(() => 0);
     const next = (part: number): Entry | undefined => lists[part][taken[part]];
     while (!hasMore.some((more, part) => more && !next(part))) {
-      // No sort: stamps from several clocks need not rise along one log, whose order must hold.
-      let part = 0;
-      for (let i = 1; i < lists.length; i++) {
-        if ((next(i)?.stamp ?? Infinity) < (next(part)?.stamp ?? Infinity)) part = i;
-      }
-      const entry = next(part);
-      if (!entry) break;
+      // Stamps only choose between logs. Along one, they come from several clocks and need not rise.
+      const firstOfLog = new Map<Log, number>();
+      this.parts.forEach(({ log }, i) => {
+        const first = firstOfLog.get(log);
+        if (next(i) && (first === undefined || next(i)!.sequence < next(first)!.sequence)) {
+          firstOfLog.set(log, i);
+        }
+      });
+      if (firstOfLog.size === 0) break;
+      const part = [...firstOfLog.values()].reduce((a, b) =>
+        next(b)!.stamp < next(a)!.stamp ? b : a
+      );
+      const entry = next(part)!;
       taken[part]++;
       positions[part] = entry;
       messages.push(this.#message(entry, this.parts[part], this.cursor(positions)));

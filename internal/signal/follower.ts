@@ -16,7 +16,7 @@ import type { GapReason, Message } from "./types.ts";
 const RETRY_TIME = 250;
 
 export abstract class Follower<T> implements Listener {
-  /** The call to a store that is under way. */
+  /** Its next try at a store, while it waits for one. */
   loading: Promise<unknown> | undefined;
 
   protected readonly feed: Feed<T>;
@@ -162,19 +162,18 @@ export abstract class Follower<T> implements Listener {
   /** Tries `attempt` until it works, through an outage, which the store's side reports. */
   #wait<R>(attempt: (stop: AbortSignal) => Promise<R>, then: (result: R) => void): void {
     const { signal } = this.#waiting = new AbortController();
-    const once = () => {
-      if (signal.aborted) return;
-      this.loading = attempt(signal).then((result) => {
+    const tryAfter = (delay: number) => {
+      const trying = delay === 0
+        ? attempt(signal)
+        : pause(delay, signal).then(() => signal.aborted ? undefined as R : attempt(signal));
+      this.loading = trying;
+      trying.then((result) => {
         if (signal.aborted) return;
         this.#stopWaiting();
         then(result);
-      }, () => {
-        if (signal.aborted) return;
-        this.loading = undefined;
-        pause(RETRY_TIME, signal).then(once);
-      });
+      }, () => signal.aborted || tryAfter(RETRY_TIME));
     };
-    once();
+    tryAfter(0);
   }
 
   #stopWaiting(): void {

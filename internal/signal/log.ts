@@ -184,7 +184,11 @@ export class Log {
   lose(reason: GapReason, at: Position): void {
     this.generation = ++generations;
     this.#reset(at);
-    for (const listener of this.#everyListener()) listener.lose(reason);
+    // Loops first, so that the streams see that their state is no longer settled.
+    const rank = (listener: unknown) => this.loops.has(listener as Loop) ? 0 : 1;
+    for (const listener of this.#everyListener().sort((a, b) => rank(a) - rank(b))) {
+      listener.lose(reason);
+    }
   }
 
   interrupt(): void {

@@ -6,23 +6,32 @@
 export interface Loop {
   /** Whether it has dealt with every message so far. */
   readonly isIdle: boolean;
-  /** A call to the store that it is waiting for. It never rejects. */
+  /** Its next try at the store, while it waits for one. It rejects if that fails. */
   readonly loading: Promise<unknown> | undefined;
 }
+
+type Logs = readonly { readonly loops: Set<Loop> }[];
 
 const { setImmediate = setTimeout } = globalThis as { setImmediate?: (run: () => void) => unknown };
 
 /**
  * Calls `then` at once if the loops are idle, and else at the start of a later turn, when they have
- * run as far as they can. A loop that waits for something of its own is not waited for.
+ * run as far as they can. A loop that waits for the store is waited for, through an outage too unless
+ * there is `onOutage`. One that waits for something of its own is not.
  */
-export function whenSettled(logs: readonly { loops: Set<Loop> }[], then: () => void): void {
-  const isIdle = logs.every(({ loops }) => loops.values().every((loop) => loop.isIdle));
-  if (isIdle) return then();
-  const loops = logs.flatMap(({ loops }) => [...loops]);
+export function whenSettled(
+  logs: Logs,
+  then: () => void,
+  onOutage?: (error: unknown) => void,
+): void {
+  if (logs.every(({ loops }) => loops.values().every((loop) => loop.isIdle))) return then();
+  let loops: Loop[] | undefined;
   setImmediate(function check() {
+    // Taken only now, because a loop that had a gap has by now subscribed again.
+    loops ??= logs.flatMap(({ loops }) => [...loops]);
     const loading = loops.flatMap((loop) => loop.loading ?? []);
+    const again = () => setImmediate(check);
     if (loading.length === 0) then();
-    else Promise.all(loading).then(() => setImmediate(check));
+    else Promise.all(loading).then(again, onOutage ?? again);
   });
 }

@@ -128,7 +128,10 @@ export class Subscriber<T, Item> extends Follower<T> implements Loop {
     this.#ended = true;
     this.#error = error;
     this.unfollow();
-    for (const { loops } of this.feed.logs) loops.delete(this);
+    // A snapshot that the same gap calls for must still wait until this loop has heard of it.
+    const leave = () => this.feed.logs.forEach(({ loops }) => loops.delete(this));
+    if (error) queueMicrotask(leave);
+    else leave();
     this.#abort?.removeEventListener("abort", this);
     for (const { resolve, reject } of this.#waiters.splice(0)) this.next().then(resolve, reject);
   }

@@ -105,3 +105,36 @@ Deno.test("it refuses a key and a transaction by name, and stores neither", asyn
   );
   assertEquals(await signal.recent(), []);
 });
+
+Deno.test("a merge keeps a signal's order between its topics, whatever the senders' clocks", async () => {
+  const store = new ModelStore();
+  const signal = on(store);
+  const both = Signal.merge({ a: signal.topic("a"), b: signal.topic("b") });
+  const after = await both.cursor();
+  await store.connect({ isPlain: true }).append(
+    {},
+    ['[1,9,["b"],"first"]', '[1,5,["a"],"second"]'],
+    20_000,
+  );
+  assertEquals((await values(both.subscribe({ after }), 2)).map(({ value }) => value), [
+    "first",
+    "second",
+  ]);
+});
+
+Deno.test("large messages cross a link that carries one at a time, and are not fetched again", async () => {
+  const store = new ModelStore();
+  const through = async (run) => {
+    const page = run();
+    await delay(page.records.filter(([, text]) => text.length > 1e5).length > 1 ? 60 : 0);
+    return page;
+  };
+  const far = on(store, { through, isPlain: false }, { timeout: 50 });
+  const seen = values(far.subscribe({ after: await far.cursor() }), 3);
+  const near = on(store, { isPlain: false });
+  await Promise.all(range(3).map((n) => near.send(`${n}`.padEnd(1e6))));
+  assertEquals((await seen).map(Number), range(3));
+  const { records } = store.cost;
+  await far.cursor();
+  assertEquals(store.cost.records, records);
+});
