@@ -1,12 +1,13 @@
 /**
- * Postgres under signals and migrations, through your own client of `npm:postgres` or `npm:pg`.
+ * Postgres under signals, transactions and migrations, through your own client of `npm:postgres` or `npm:pg`.
  *
  * @module
  */
 
 import type { PgClient, PostgresClient } from "./internal/postgres/client.ts";
 import { driverOf } from "./internal/postgres/drivers.ts";
-import type { Database } from "./migrate.ts";
+import { refuseToWaitForItself, transactionOn } from "./internal/postgres/transaction.ts";
+import type { TransactionalDatabase } from "./migrate.ts";
 
 export { postgresBroker } from "./internal/postgres/broker.ts";
 export type { PgClient, PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
@@ -29,14 +30,18 @@ const PREPARE =
  * }
  * ```
  */
-export function postgresDatabase(client: PostgresClient | PgClient): Database {
+export function postgresDatabase(client: PostgresClient | PgClient): TransactionalDatabase {
   const driver = driverOf(client, "open a Postgres database");
   return {
     engine: "postgres",
-    query: driver.query,
+    async query(text, values) {
+      refuseToWaitForItself(driver, "run a query");
+      return await driver.query(text, values);
+    },
+    transaction: transactionOn(driver),
     // A stricter level would hide what another instance committed while this one waited.
     exclusively: (work) =>
-      driver.transaction("isolation level read committed", async (query) => {
+      driver.transaction("isolation level read committed", async ({ query }) => {
         await query(PREPARE);
         return await work(query);
       }),

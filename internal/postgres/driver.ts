@@ -6,11 +6,25 @@ import type { Query } from "../migrate/database.ts";
 /** Text in, text out and no column names, so that a client's own conversions do not matter. */
 export type Row = readonly (string | null)[];
 
+/** One connection. It takes its statements in the order of the calls. */
+export interface Session {
+  /** Runs a statement of the application's, with the client's conversions. */
+  readonly query: Query;
+  /** Runs SQL of Aldis's, and gives the last statement's one value, if it has one. */
+  value(text: string, values?: string[]): Promise<string | undefined>;
+  /** Runs `BEGIN` or the like, and gives what the server says that it did. */
+  command(text: string): Promise<string>;
+}
+
 export interface Driver {
+  /** Whether it has just one connection. */
+  readonly isSingle: boolean;
+  /** Aborts when the application ends the client. */
+  readonly ended: AbortSignal;
   /** Runs a statement of the application's, with the client's conversions. */
   readonly query: Query;
   /** Runs `work` in a transaction. `mode` is what follows `BEGIN`. */
-  transaction<T>(mode: string, work: (query: Query) => Promise<T>): Promise<T>;
+  transaction<T>(mode: string, work: (session: Session) => Promise<T>): Promise<T>;
   /**
    * Runs a statement of the broker's. When `signal` aborts it is cancelled: left alone, it would hold
    * a connection, and might be stored long after. A connection that then stays silent is closed.
@@ -25,5 +39,21 @@ export interface Driver {
 
 /** A connection that owes an answer, and passes nothing for this long, has gone silent. */
 export const SILENCE = 5000;
+
+export async function transact<T>(
+  session: Session,
+  mode: string,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  await session.command(`BEGIN ${mode}`);
+  try {
+    const result = await work(session);
+    if (await session.command("COMMIT") === "COMMIT") return result;
+  } catch (error) {
+    await session.command("ROLLBACK").catch(ignore);
+    throw error;
+  }
+  throw new Error("Cannot commit: a statement failed, so the server rolled the transaction back");
+}
 
 export function ignore(): void {}

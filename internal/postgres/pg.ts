@@ -3,22 +3,24 @@
 import type { EventEmitter } from "node:events";
 import { untilAborted } from "../broker/watchers.ts";
 import type { PgClient } from "./client.ts";
-import { type Driver, ignore } from "./driver.ts";
+import { type Driver, ignore, transact } from "./driver.ts";
 import {
   close,
   type Connection,
   type ConnectionClass,
   open,
+  pgSession,
   queryOn,
   run,
-  transact,
 } from "./pg_connection.ts";
+
+type Pooled = Connection & { release(): void };
 
 interface Pool extends EventEmitter {
   readonly Client: ConnectionClass;
-  readonly options: object;
+  readonly options: { readonly max?: number };
   readonly idleCount: number;
-  connect(): Promise<Connection & { release(): void }>;
+  connect(): Promise<Pooled>;
   end(): Promise<void>;
 }
 
@@ -36,13 +38,15 @@ export function pgDriver(given: PgClient): Driver {
   const client = given as unknown as Pool | Connection;
   const isPool = "idleCount" in client;
   const extras = new Extras(client);
-  const lend = isPool ? lendFromPool(client) : lendInTurn(client, extras);
+  const lend = isPool ? lendFromPool(client, extras.ending.signal) : lendInTurn(client, extras);
   // Without a listener, an idle connection that drops would end the process.
   client.on("error", ignore);
 
   return {
+    isSingle: !isPool || client.options.max === 1,
+    ended: extras.ending.signal,
     query: (text, values) => lend((connection) => queryOn(connection)(text, values)),
-    transaction: (mode, work) => lend((connection) => transact(connection, mode, work)),
+    transaction: (mode, work) => lend((connection) => transact(pgSession(connection), mode, work)),
     run: (text, values, signal) =>
       lend((connection) => run(connection, () => extras.blank(), { text, values, signal })),
     idleConnections: () => isPool ? client.idleCount : 0,
@@ -55,7 +59,7 @@ export function pgDriver(given: PgClient): Driver {
       await Promise.race([ended, untilAborted(stop)]);
       await close(connection);
     },
-    end: async () => void (extras.hasEnded || await client.end()),
+    end: async () => void (extras.ending.signal.aborted || await client.end()),
   };
 }
 
@@ -63,14 +67,14 @@ export function pgDriver(given: PgClient): Driver {
 class Extras {
   readonly #client: Pool | Connection;
   readonly #open = new Set<Connection>();
-  hasEnded = false;
+  readonly ending = new AbortController();
 
   constructor(client: Pool | Connection) {
     this.#client = client;
     // No event tells of the end of a pool, or of a client whose connection had dropped.
     const end = client.end.bind(client);
     client.end = (...args) => {
-      this.hasEnded = true;
+      this.ending.abort();
       const closed = Promise.all([...this.#open].map(close));
       return end(...args)?.finally(() => closed);
     };
@@ -85,16 +89,31 @@ class Extras {
   }
 
   add(): Connection {
-    if (this.hasEnded) throw new Error("the client has been ended");
+    if (this.ending.signal.aborted) throw new Error("the client has been ended");
     const connection = this.blank();
     this.#open.add(connection);
     return connection.on("error", ignore).on("end", () => this.#open.delete(connection));
   }
 }
 
-function lendFromPool(pool: Pool): Lend {
+function lendFromPool(pool: Pool, ended: AbortSignal): Lend {
+  // A pool that ends never answers those who wait for it.
+  const waiting = new Set<(error: Error) => void>();
+  ended.addEventListener("abort", () => {
+    for (const reject of waiting) reject(new Error("the client has been ended"));
+    waiting.clear();
+  });
+  const connect = () =>
+    new Promise<Pooled>((resolve, reject) => {
+      waiting.add(reject);
+      pool.connect().then(
+        (connection) => waiting.delete(reject) ? resolve(connection) : connection.release(),
+        (error) => (waiting.delete(reject), reject(error)),
+      );
+    });
+
   return async (work) => {
-    const connection = await pool.connect();
+    const connection = await connect();
     connection.on("error", ignore);
     try {
       return await work(connection);

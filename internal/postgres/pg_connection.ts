@@ -3,7 +3,7 @@
 import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import type { Query } from "../migrate/database.ts";
-import { ignore, type Row, SILENCE } from "./driver.ts";
+import { ignore, type Row, type Session, SILENCE } from "./driver.ts";
 
 interface Result {
   readonly command: string;
@@ -34,6 +34,9 @@ export interface Connection extends EventEmitter {
   readonly port: number;
   readonly processID: number;
   readonly secretKey: number;
+  /** Whether no statement is under way. */
+  readonly readyForQuery?: boolean;
+  getTransactionStatus?(): string | null;
   connect(): Promise<unknown>;
   query(statement: string | object): Promise<Result>;
   getTypeParser(type: number, format: string): unknown;
@@ -54,20 +57,15 @@ export function queryOn(connection: Connection): Query {
   };
 }
 
-export async function transact<T>(
-  connection: Connection,
-  mode: string,
-  work: (query: Query) => Promise<T>,
-): Promise<T> {
-  await connection.query(`BEGIN ${mode}`);
-  try {
-    const result = await work(queryOn(connection));
-    if ((await connection.query("COMMIT")).command === "COMMIT") return result;
-  } catch (error) {
-    await connection.query("ROLLBACK").catch(ignore);
-    throw error;
-  }
-  throw new Error("Cannot commit: a statement failed, so the server rolled the transaction back");
+export function pgSession(connection: Connection): Session {
+  return {
+    query: queryOn(connection),
+    async value(text, values) {
+      const results = [await connection.query({ text, values, rowMode: "array" })].flat();
+      return (results.at(-1)!.rows as string[][])[0]?.[0];
+    },
+    command: async (text) => (await connection.query(text)).command,
+  };
 }
 
 /** `blank` makes a connection to the same server that is not yet open. */

@@ -1,17 +1,18 @@
 /** The driver for `npm:postgres`, which itself closes a connection that ignores a cancel. */
 
 import { type Ear, untilAborted } from "../broker/watchers.ts";
-import type { Query } from "../migrate/database.ts";
 import type { PostgresClient, PostgresQueries } from "./client.ts";
-import { type Driver, ignore, type Row, SILENCE } from "./driver.ts";
+import { type Driver, ignore, type Row, type Session, SILENCE, transact } from "./driver.ts";
 
 /** The members that the public type leaves out. A user's wrapper may lack them. */
 interface Sql extends PostgresClient {
   readonly stats?: { readonly idle: number };
   readonly options?: Options;
+  reserve?(): PromiseLike<PostgresQueries & { release(): void }>;
 }
 
 interface Options {
+  readonly max?: number;
   query_timeout?: number;
   debug?: unknown;
 }
@@ -32,19 +33,53 @@ export function isPostgresJs(client: unknown): client is PostgresClient {
   return [unsafe, begin, listen, end].every((member) => typeof member === "function");
 }
 
-export function postgresJsDriver(sql: Sql): Driver {
-  const queryOn = (client: PostgresQueries): Query => async (text, values = []) => [
-    ...await client.unsafe(text, values as string[]) as Record<string, unknown>[],
-  ];
+export function postgresJsSession(sql: PostgresQueries): Session {
+  // A statement is sent when its `then` is called, which `await` would do a moment late.
+  const send = <T>(pending: PromiseLike<unknown>) =>
+    new Promise<T>((resolve, reject) =>
+      void pending.then((result) => resolve(result as T), reject)
+    );
   return {
-    query: queryOn(sql),
-    transaction: async <T>(mode: string, work: (query: Query) => Promise<T>) =>
-      await sql.begin(mode, (transaction) => work(queryOn(transaction))) as T,
+    query: async (text, values = []) => [
+      ...await send<Record<string, unknown>[]>(sql.unsafe(text, values as string[])),
+    ],
+    value: async (text, values = []) =>
+      (await send<string[][]>(sql.unsafe(text, values, { prepare: true }).values())).flat(2).at(-1),
+    command: async (text) => (await send<{ command: string }>(sql.unsafe(text))).command,
+  };
+}
+
+export function postgresJsDriver(sql: Sql): Driver {
+  return {
+    isSingle: sql.options?.max === 1,
+    ended: endOf(sql),
+    query: postgresJsSession(sql).query,
+    async transaction<T>(mode: string, work: (session: Session) => Promise<T>) {
+      // `begin` fails after any failed statement, even one that a savepoint has taken back.
+      if (!sql.reserve) return await sql.begin(mode, (own) => work(postgresJsSession(own))) as T;
+      const reserved = await sql.reserve();
+      try {
+        return await transact(postgresJsSession(reserved), mode, work);
+      } finally {
+        reserved.release();
+      }
+    },
     run: (text, values, signal) => run(sql, text, values, signal),
     idleConnections: () => sql.stats?.idle ?? 0,
     listen: listenerOf(sql),
     end: () => sql.end(),
   };
+}
+
+/** No event tells of a client's end. */
+function endOf(sql: Sql): AbortSignal {
+  const ending = new AbortController();
+  for (const name of ["end", Symbol.asyncDispose]) {
+    const end = Reflect.get(sql, name);
+    if (!end) continue;
+    Reflect.set(sql, name, (...args: unknown[]) => (ending.abort(), end.apply(sql, args)));
+  }
+  return ending.signal;
 }
 
 async function run(sql: Sql, text: string, values: string[], signal: AbortSignal): Promise<Row[]> {
