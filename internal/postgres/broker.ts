@@ -12,13 +12,16 @@ import {
 } from "../broker/contract.ts";
 import { UNLIMITED } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
+import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
 import { type Driver, ignore, type Row } from "./driver.ts";
 import { driverOf } from "./drivers.ts";
 import { CHANNEL, keyText } from "./fragments.ts";
+import { Numbering } from "./numbering.ts";
 import { scan } from "./scan.ts";
 import { BASIC, COMPLETE } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
+import { Wakes } from "./wakes.ts";
 
 const SWEEP_INTERVAL = 1000;
 
@@ -47,8 +50,10 @@ export function postgresBroker(client: PostgresClient | PgClient): Broker {
 
 function brokerOn(driver: Driver): Broker {
   const tables = new Tables(driver);
+  const wakes = new Wakes();
+  const numbering = new Numbering(driver, tables, (name) => wakes.wake(name));
   const watchers = new Watchers({
-    listen: (ear, stop) => driver.listen(CHANNEL, ear, stop),
+    listen: (ear, stop) => driver.listen(CHANNEL, wakes.around(ear), stop),
     poll: (logs, renew, signal) =>
       tables.use(signal, async (access) => {
         const list = logs.map(({ lives, ...log }) => ({
@@ -83,12 +88,17 @@ function brokerOn(driver: Driver): Broker {
       const reply = readReply(await use(call, (access) => append(access, call, records, keep)));
       call.onStored?.(reply.state!, reply.skipped);
     },
+    appendIn: appendIn(tables, numbering),
     async read(call, after, limit) {
-      const page = await use(call, (access) => read(access, call, after, limit));
+      const flush = () => numbering.flush(call.name);
+      const page = await use(call, (access) => read(access, call, after, limit, flush));
       watchers.saw(call.name, page);
       return page;
     },
-    watch: watchers.watch,
+    watch(name, wake) {
+      const stops = [watchers.watch(name, wake), wakes.add(name, wake)];
+      return () => stops.forEach((stop) => stop());
+    },
     polls: true,
     select: (call, query) =>
       tables.use(
@@ -130,9 +140,20 @@ function append(
   return run(BASIC.append, ...batch, records.length, keep);
 }
 
-async function read(access: Access, call: LogCall, after: number, limit: number): Promise<LogPage> {
+/** `flush` numbers the messages that transactions have committed, so that the page has them. */
+async function read(
+  access: Access,
+  call: LogCall,
+  after: number,
+  limit: number,
+  flush?: () => Promise<void>,
+): Promise<LogPage> {
   const text = statements(access).read;
-  const { state, rows } = await ask(access, call, text, after, limit, pageBytes(call));
+  const { state, needs, rows } = await ask(access, call, text, after, limit, pageBytes(call));
+  if (needs === "numbers" && flush) {
+    await flush();
+    return read(access, call, after, limit);
+  }
   rows.sort(([a], [b]) => Number(a) - Number(b));
   return {
     ...state,
@@ -156,10 +177,10 @@ async function ask(
   access: Access,
   { name, epoch, peek }: LogCall,
   ...[text, ...values]: Parameters<Access["run"]>
-): Promise<{ state: LogState; rows: Row[] }> {
+): Promise<Reply & { state: LogState }> {
   while (true) {
     const { state, needs, rows } = readReply(await access.run(text, name, ...values));
-    if (state && !needs) return { state, rows };
+    if (state && (!needs || needs === "numbers")) return { state, needs, rows };
     if (needs === "index") await access.run(COMPLETE.index, name);
     else if (peek) return { state: state ?? { epoch, head: 0 }, rows };
     else await access.run(statements(access).open, name, epoch);
@@ -168,7 +189,7 @@ async function ask(
 
 interface Reply {
   readonly state?: LogState;
-  readonly needs?: "index" | "renewal";
+  readonly needs?: "index" | "numbers" | "renewal";
   readonly skipped?: number[];
   readonly rows: Row[];
 }

@@ -43,3 +43,10 @@ export const BY_INDEX = `LANGUAGE plpgsql SET enable_seqscan = off SET enable_bi
 
 /** A key as it is stored: on one line and without NUL, which `text` cannot hold. Empty for none. */
 export const keyText = (key: string | undefined) => key === undefined ? "" : JSON.stringify(key);
+
+/** Whether a statement without parameters is outside of any `BEGIN`. */
+export const IS_ALONE = `(now() = ${NOW})`;
+
+/** Any text as a value, in characters that mean nothing inside any kind of quotes. */
+export const literal = (text: string) =>
+  `convert_from(decode('${new TextEncoder().encode(text).toBase64()}', 'base64'), 'UTF8')`;

@@ -4,12 +4,13 @@
  */
 
 import { EXPIRY } from "./fragments.ts";
+import { IDENTITY, PENDING_FUNCTIONS, PENDING_TABLE } from "./pending.ts";
 import { INDEX_FUNCTIONS, INDEX_TABLES } from "./topic_index.ts";
 import { KEYS_TABLE, WRITING_FUNCTIONS } from "./writing.ts";
 
-const ADDED_TABLES = "aldis_indexes, aldis_topics, aldis_keys";
+const ADDED_TABLES = "aldis_indexes, aldis_topics, aldis_keys, aldis_pending";
 const FUNCTIONS = `aldis_append, aldis_open, aldis_delete, aldis_sweep,
-  aldis_index, aldis_trim, aldis_select`;
+  aldis_index, aldis_trim, aldis_select, aldis_adopt, aldis_waits, aldis_number`;
 
 const BASIC_TABLES = `
   CREATE TABLE IF NOT EXISTS aldis_logs (name text PRIMARY KEY, epoch text NOT NULL, head bigint NOT NULL);
@@ -48,8 +49,8 @@ const IS_UPGRADED = `(SELECT count(*) = 2 FROM pg_attribute WHERE (attrelid, att
   AND NOT EXISTS (SELECT FROM ${each(FUNCTIONS)} WHERE to_regproc(name) IS NULL)`;
 
 /**
- * Whether the tables are upgraded, and this role may use all that they have gained; and whether that
- * was done in the present transaction, which the application may yet roll back.
+ * Whether the tables are upgraded, and this role may use all that they have gained; whether that
+ * was done in the present transaction, which the application may yet roll back; and their identity.
  */
 export const INSPECT = `SELECT (${IS_UPGRADED} AND (
     SELECT bool_and(has_table_privilege(to_regclass(name), privilege))
@@ -60,7 +61,7 @@ export const INSPECT = `SELECT (${IS_UPGRADED} AND (
     FROM ${each(FUNCTIONS)}
   ))::text, (
     SELECT age(xmin) <= 0 FROM pg_attribute WHERE attrelid = to_regclass('aldis_logs') AND attname = 'lives'
-  )::text`;
+  )::text, ${IDENTITY}`;
 
 /**
  * Makes what is missing. An upgrade that is not allowed, or would keep others waiting behind a long
@@ -81,8 +82,8 @@ BEGIN
   BEGIN
     IF NOT (${IS_UPGRADED}) THEN
       PERFORM set_config('lock_timeout', '500ms', true);
-      ${COLUMNS} ${INDEX_TABLES} ${KEYS_TABLE} ${GRANTS}
-      ${INDEX_FUNCTIONS} ${WRITING_FUNCTIONS}
+      ${COLUMNS} ${INDEX_TABLES} ${KEYS_TABLE} ${PENDING_TABLE} ${GRANTS}
+      ${INDEX_FUNCTIONS} ${WRITING_FUNCTIONS} ${PENDING_FUNCTIONS}
     END IF;
   EXCEPTION WHEN insufficient_privilege OR read_only_sql_transaction OR lock_not_available OR deadlock_detected
   THEN NULL;

@@ -14,6 +14,7 @@ import {
   STATE,
   withLife,
 } from "./fragments.ts";
+import { numberIfAny } from "./pending.ts";
 import { UPKEEP_INTERVAL } from "./topic_index.ts";
 
 const WAKE = `pg_notify('${CHANNEL}', $1)::text`;
@@ -50,10 +51,11 @@ const LIVING_LOGS = `(SELECT * FROM aldis_logs AS log WHERE ${HAS_ENDED} IS NOT 
 export const COMPLETE = {
   append:
     `SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), string_to_array($4, chr(10)),
-    $5::bigint, $6::bigint, $7::bigint, nullif($8, '')::bigint, nullif($9, '')::float8)`,
+    $5::bigint, $6::bigint, $7::bigint, nullif($8, '')::bigint, nullif($9, '')::float8)
+    FROM (SELECT ${numberIfAny("$1", "$2")} OFFSET 0) AS committed_before`,
   read: read(
     LIVING_LOGS,
-    `${STATE}, 'needs', CASE WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
+    `${STATE}, 'needs', CASE WHEN aldis_waits($1) THEN 'numbers' WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
     `CASE WHEN stored_at IS NOT NULL THEN ${millisecondsSince("stored_at")} END`,
   ),
   open: "SELECT aldis_open($1, $2)::text",
@@ -75,7 +77,8 @@ export const COMPLETE = {
         SELECT name FROM aldis_logs WHERE head = 0 AND ends_at IS NULL
           AND name IN (SELECT name FROM watched WHERE renew)
         FOR UPDATE SKIP LOCKED))`,
-    "UNION ALL SELECT NULL FROM aldis_sweep(ARRAY(SELECT name FROM watched))",
+    `UNION ALL SELECT name FROM watched WHERE aldis_waits(name)
+    UNION ALL SELECT NULL FROM aldis_sweep(ARRAY(SELECT name FROM watched))`,
   ),
 };
 

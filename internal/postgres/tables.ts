@@ -19,7 +19,13 @@ const UPGRADE_INTERVAL = 60_000;
 const SET_UP_TIMEOUT = 10_000;
 const PING_TIMEOUT = 1000;
 
+export const isChangedSchema = (error: unknown): boolean =>
+  CHANGED_SCHEMA.includes(Object(error).code);
+
 export class Tables {
+  /** Set once they have been found complete, and committed. */
+  identity: string | undefined;
+
   readonly #driver: Driver;
   #isComplete: Promise<boolean> | undefined;
   #nextSetUp = Infinity;
@@ -37,12 +43,16 @@ export class Tables {
       try {
         return await work({ isComplete: await found, run });
       } catch (error) {
-        const { code } = Object(error);
-        if (code === SERIALIZATION_FAILURE) continue;
-        if (!CHANGED_SCHEMA.includes(code) || ++setUps > 2) throw error;
+        if (Object(error).code === SERIALIZATION_FAILURE) continue;
+        if (!isChangedSchema(error) || ++setUps > 2) throw error;
         if (this.#isComplete === found) this.#isComplete = undefined;
       }
     }
+  }
+
+  /** Makes the next call look at the tables again. */
+  forget(): void {
+    this.#isComplete = undefined;
   }
 
   /** Lets the next call look at the tables again, if what was last found may not last. */
@@ -54,13 +64,14 @@ export class Tables {
   #setUp(): Promise<boolean> {
     this.#nextSetUp = Infinity;
     return withDeadline("set up the broker's tables", SET_UP_TIMEOUT, async (signal) => {
-      const inspect = async () =>
-        (await this.#run(INSPECT, [], signal))[0].map((fact) => fact === "true");
-      let [isComplete, isUncommitted] = await inspect();
-      if (!isComplete) {
+      const inspect = async () => (await this.#run(INSPECT, [], signal))[0];
+      let facts = await inspect();
+      if (facts[0] !== "true") {
         await this.#run(SET_UP, [], signal);
-        [isComplete, isUncommitted] = await inspect();
+        facts = await inspect();
       }
+      const [isComplete, isUncommitted] = facts.map((fact) => fact === "true");
+      this.identity = isComplete && !isUncommitted ? facts[2]! : undefined;
       if (isUncommitted) this.#nextSetUp = 0;
       else if (!isComplete) this.#nextSetUp = performance.now() + UPGRADE_INTERVAL;
       return isComplete;

@@ -105,8 +105,10 @@ END $$;`;
 const DELETE = `
 CREATE OR REPLACE FUNCTION aldis_delete(log_name text, fresh text) RETURNS void ${BY_INDEX} AS $$
 BEGIN
+  PERFORM aldis_adopt();
   ${LOCK_LOG};
   ${remove("log_name")}
+  DELETE FROM aldis_pending WHERE name = log_name;
   PERFORM pg_notify('${CHANNEL}', log_name);
 END $$;`;
 

@@ -9,7 +9,7 @@ import { manage } from "./manage.ts";
 
 export const CLIENTS = ["postgres", "pg.Pool", "pg.Client"];
 
-const TABLES = ["logs", "messages", "indexes", "topics", "keys"];
+const TABLES = ["logs", "messages", "indexes", "topics", "keys", "pending"];
 
 // Postgres and PgBouncer refuse to run as root.
 const USER = Deno.uid() === 0 ? { uid: 65534, gid: 65534 } : {};
