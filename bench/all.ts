@@ -9,6 +9,7 @@ const ALL = [
   "resume",
   "decode",
   "brokers",
+  "transactions",
   "live",
   "migrations",
   "openapi",
