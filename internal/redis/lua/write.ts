@@ -113,6 +113,8 @@ for i = FIRST_ENTRY, #ARGV, 2 do
     state.head, state.mark, state.waiting = head, newest.time, state.waiting + #text + 1
   end
 end
+-- Where restarts cannot be seen, any record may have taken the number of a lost one.
+if not serverId() then state.unsure = math.max(state.unsure, head + 1) end
 if upkeepsDue() > upkeepsDone then ${UPKEEP} end
 local outcome = finish(table.concat(skipped, ","))
 ${EXPIRE}
