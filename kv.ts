@@ -19,11 +19,12 @@
 import type { CacheStore } from "./cache.ts";
 import { cacheStore } from "./internal/kv/cache.ts";
 import { checkKv, type ClosableKv, type Kv, MAX_VALUE_BYTES } from "./internal/kv/client.ts";
-import { batchFor } from "./internal/kv/layout.ts";
+import { BATCH_BYTES, batchFor } from "./internal/kv/layout.ts";
 import { append, markLoss, read } from "./internal/kv/log.ts";
 import { reconnecting } from "./internal/kv/reconnecting.ts";
 import { deleteLog } from "./internal/kv/removal.ts";
 import { select } from "./internal/kv/select.ts";
+import { thenSweep } from "./internal/kv/sweep.ts";
 import { watch } from "./internal/kv/watch.ts";
 import type { Broker } from "./signal.ts";
 
@@ -47,12 +48,13 @@ export function kvBroker(kv: Kv): Broker {
     limits: (name) => ({
       recordBytes: MAX_VALUE_BYTES,
       batch: batchFor(name),
-      batchBytes: 650_000,
+      batchBytes: BATCH_BYTES,
     }),
-    append: (call, records, keep) => append(kv, call, records, keep),
-    read: (call, after, limit) => read(kv, call, after, limit),
+    append: (call, records, keep) => thenSweep(kv, append(kv, call, records, keep)),
+    read: (call, after, limit) => thenSweep(kv, read(kv, call, after, limit)),
     watch: (name, wake) => watch(kv, name, wake),
     polls: true,
+    conditional: true,
     select: (call, query) => select(kv, call, query),
     markLoss: (call, life) => markLoss(kv, call, life),
     delete: (call) => deleteLog(kv, call),

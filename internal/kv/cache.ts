@@ -9,7 +9,15 @@ import {
   ifAlive,
   incremented,
 } from "../cache/store.ts";
-import { type Kv, type KvAtomic, type KvKey, MAX_VALUE_BYTES, toBytes, toText } from "./client.ts";
+import {
+  type Kv,
+  type KvAtomic,
+  type KvKey,
+  LONGEST_TTL,
+  MAX_VALUE_BYTES,
+  toBytes,
+  toText,
+} from "./client.ts";
 import { commit, update } from "./commit.ts";
 
 /** Changes an entry. It may run again, if another instance wrote first. */
@@ -21,9 +29,6 @@ interface Batch {
   /** What each change found. */
   found: Promise<(Held | undefined)[]>;
 }
-
-/** An entry that would outlive this has no end. Deno 2.5 panics at one that its dates cannot hold. */
-const LONGEST_TTL = 100 * 365 * 24 * 3_600_000;
 
 /** So many of the largest entries fit a reply, and so many of the longest keys a write. */
 const CLEARED_AT_ONCE = 48;

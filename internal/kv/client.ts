@@ -59,6 +59,9 @@ export const MAX_VALUE_BYTES = 64_000;
 export const MAX_MUTATIONS = 990;
 export const MAX_KEY_BYTES = 80_000;
 
+/** An entry that would outlive this has no end. Deno 2.5 panics at one that its dates cannot hold. */
+export const LONGEST_TTL = 100 * 365 * 24 * 3_600_000;
+
 /** The most keys in one `getMany` or `watch`. */
 export const KEYS_IN_A_CALL = 10;
 

@@ -21,9 +21,20 @@ export interface StoredState {
   readonly lives: readonly LogLife[];
   /** When a log without records is removed. */
   readonly expires?: number;
+  readonly term?: Term;
   /** The newest of the appends that the index has yet to take in. */
   readonly appends: readonly Append[];
   readonly index: Index;
+}
+
+/** The times of a log that has a time to live. */
+export interface Term {
+  /** From then on the log counts as absent. */
+  readonly ends: number;
+  /** When the sweep next looks at it, which is no later. */
+  readonly due: number;
+  /** When its keys expire, which is well after. */
+  readonly lease: number;
 }
 
 export interface Log extends StoredState {
@@ -47,6 +58,8 @@ export interface Index {
   readonly oldest?: Stretch;
   /** The newest record that went missing without the index knowing its topics. */
   readonly unknown: number;
+  /** The keys from `next` on, or all, have yet to be given the present lease. */
+  readonly renewal?: { readonly safeUntil: number; readonly next?: KvKey };
 }
 
 /** A segment's place: the records after `after`, up to `last`. Time and offset are the last one's. */
@@ -96,6 +109,15 @@ export const segmentKey = (id: string, number: number): KvKey => indexKey(id, "s
 export const postingsKey = (id: string, topic: string, last: number): KvKey =>
   indexKey(id, "topic", topic, last);
 
+export const takenKey = (id: string, ...digest: KvKey): KvKey => ["aldis", "key", id, ...digest];
+
+export const ENDINGS: KvKey = ["aldis", "ending"];
+export const endingKey = ({ name, term }: Log): KvKey => [...ENDINGS, term!.due, name];
+
+/** The options with which the keys of a log are written. */
+export const leaseOf = ({ term }: Pick<Log, "term">): { expireIn: number } | undefined =>
+  term && { expireIn: Math.max(1, Math.ceil(term.lease - Date.now())) };
+
 /** All that the index holds for a segment. */
 export function keysOf(id: string, { number, last, topics }: Segment): KvKey[] {
   return [segmentKey(id, number), ...[...topics.keys()].map((one) => postingsKey(id, one, last))];
@@ -106,7 +128,10 @@ export function recordsInAWrite(name: string): number {
   return Math.min(MAX_MUTATIONS, MAX_KEY_BYTES / (toBytes(name).length + 30));
 }
 
-/** Leaves more than half of a write to the index, when it drops these records. */
+/** The most bytes of values in one write, which leaves room for their keys. */
+export const BATCH_BYTES = 650_000;
+
+/** Leaves more than half of a write to the records' keys, or to the index when it drops them. */
 export const batchFor = (name: string): number => Math.floor(recordsInAWrite(name) * 0.45);
 
 /** The log that a stored state describes, or a new one of that epoch. */
@@ -117,15 +142,15 @@ export function logOf(name: string, stored: unknown, epoch = ""): Log {
 
 export const stateOf = ({ epoch, head, lives }: Log): LogState => ({ epoch, head, lives });
 
-/** Only a log without records expires. Any later write, of any version, takes the expiry away. */
+/** A log without records expires. Any later write, of any version, takes that expiry away. */
 export function putState(write: KvAtomic, { name, expires: _, ...state }: Log): void {
-  if (state.head > 0) return void write.set(stateKey(name), state);
+  if (state.head > 0 || state.term) return void write.set(stateKey(name), state, leaseOf(state));
   const expires = Date.now() + EMPTY_LOG_TTL;
   write.set(stateKey(name), { ...state, expires }, { expireIn: EMPTY_LOG_TTL });
 }
 
-export function needsRenewal({ head, expires = 0 }: Log): boolean {
-  return head === 0 && expires - Date.now() < EMPTY_LOG_RENEWAL;
+export function needsRenewal({ head, term, expires = 0 }: Log): boolean {
+  return head === 0 && !term && expires - Date.now() < EMPTY_LOG_RENEWAL;
 }
 
 /** When a record that is not in the index was stored, unless version 0.1 stored it. */

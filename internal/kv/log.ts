@@ -3,9 +3,12 @@
 import { type LogCall, type LogPage, MAX_LIVES, PAGE_BYTES } from "../broker/contract.ts";
 import { UNLIMITED } from "../broker/history.ts";
 import { get, type Kv, type KvAtomic, toBytes } from "./client.ts";
-import { Unchanged, update } from "./commit.ts";
+import { commit, Unchanged } from "./commit.ts";
+import { endingIn, hasEnded } from "./expiry.ts";
 import {
   type Append,
+  endingKey,
+  leaseOf,
   type Log,
   logOf,
   needsRenewal,
@@ -14,8 +17,18 @@ import {
   stateKey,
   stateOf,
 } from "./layout.ts";
-import { readRun } from "./records.ts";
+import { readRun, type StoredRecord } from "./records.ts";
+import { reportOnce } from "./report.ts";
+import { removeIfEnded } from "./sweep.ts";
+import { takeKeys } from "./taken.ts";
 import { keepUp } from "./upkeep.ts";
+
+/** What an append did. One that was refused has no records. */
+interface Outcome {
+  readonly log: Log;
+  readonly records?: readonly StoredRecord[];
+  readonly skipped: readonly number[];
+}
 
 /** As many as the state has room for. */
 const NOTED_APPENDS = 32;
@@ -24,24 +37,36 @@ export const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall): number =>
   Math.min(maxBytes, PAGE_BYTES);
 
 /** Stores the log that `change` returns, if any, and gives the log as it then stands. */
-function changeLog(
-  kv: Kv,
-  { name, epoch, signal }: LogCall,
-  change: (log: Log, write: KvAtomic) => Log | undefined,
-): Promise<Log> {
-  return update(kv, stateKey(name), signal, (value, write) => {
-    const before = logOf(name, value, epoch);
-    const log = change(before, write);
+function changeLog(kv: Kv, call: LogCall, change: (log: Log) => Log | undefined): Promise<Log> {
+  return commit(kv, call.signal, async (write) => {
+    const before = await logToChange(kv, call, write);
+    const log = change(before);
     if (log) putState(write, log);
     return log ?? new Unchanged(before);
   });
+}
+
+/** The log, on which `write` then depends. One that has ended makes way for a new one. */
+async function logToChange(kv: Kv, call: LogCall, write: KvAtomic): Promise<Log> {
+  const key = stateKey(call.name);
+  while (true) {
+    const { value, versionstamp } = await get(kv, key);
+    const log = logOf(call.name, value, call.epoch);
+    if (!hasEnded(log)) {
+      write.check({ key, versionstamp });
+      return log;
+    }
+    await removeIfEnded(kv, endingKey(log));
+  }
 }
 
 /** Makes the log if it does not exist, and renews it if it is empty and getting old. */
 export async function openLog(kv: Kv, call: LogCall): Promise<[Log, versionstamp: string]> {
   const { value, versionstamp } = await get(kv, stateKey(call.name));
   const log = logOf(call.name, value);
-  if (!needsRenewal(log)) return [log, versionstamp!];
+  const isMissing = value === null || hasEnded(log);
+  if (isMissing && call.peek) return [logOf(call.name, null, call.epoch), ""];
+  if (!isMissing && !needsRenewal(log)) return [log, versionstamp!];
   return [await changeLog(kv, call, (log) => needsRenewal(log) ? log : undefined), ""];
 }
 
@@ -64,19 +89,37 @@ export async function append(
   keep: number,
 ): Promise<void> {
   const values = texts.map(toBytes);
-  const log = await changeLog(kv, call, (log, write) => {
-    values.forEach((value, i) => write.set(recordKey(log.name, log.head + 1 + i), value));
-    const note: Append = [log.head, Date.now(), ...values.map(({ length }) => length)];
-    const appends = [...log.appends, note].slice(-NOTED_APPENDS);
-    return { ...log, head: log.head + values.length, appends };
+  const { log, records, skipped } = await commit<Outcome>(kv, call.signal, async (write) => {
+    const before = await logToChange(kv, call, write);
+    const { name, head } = before;
+    if ((call.ifHead ?? head) !== head) {
+      return new Unchanged({ log: before, skipped: [...texts.keys()] });
+    }
+    const skipped = call.keys ? await takeKeys(kv, write, before, call.keys) : [];
+    const stored = [...new Set(texts.keys()).difference(new Set(skipped))];
+    const records = stored.map((i, n) => ({
+      sequence: head + 1 + n,
+      text: texts[i],
+      size: values[i].length,
+    }));
+    const note: Append = [head, Date.now(), ...records.map(({ size }) => size)];
+    const appends = records.length > 0
+      ? [...before.appends, note].slice(-NOTED_APPENDS)
+      : before.appends;
+    const log = { ...endingIn(write, before, call.ttl), head: head + records.length, appends };
+    const lease = leaseOf(log);
+    stored.forEach((i, n) => write.set(recordKey(name, head + 1 + n), values[i], lease));
+    putState(write, log);
+    return { log, records, skipped };
   });
-  call.onStored?.(stateOf(log));
+  call.onStored?.(stateOf(log), skipped);
+  if (!records) return;
 
-  const first = log.head - texts.length + 1;
-  const records = texts.map((text, i) => ({ sequence: first + i, text, size: values[i].length }));
   const retention = call.retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
   // The records are stored, so the send has not failed. The next one takes up what is left.
-  await keepUp(kv, log, records, retention, call.signal).catch(() => {});
+  await keepUp(kv, log, records, retention, call.signal).catch((error) => {
+    if (error !== call.signal.reason) reportOnce(kv, "index, trim or renew a log", error);
+  });
 }
 
 export async function markLoss(kv: Kv, call: LogCall, name: string): Promise<void> {

@@ -4,31 +4,55 @@
  */
 
 import type { LogCall } from "../broker/contract.ts";
-import type { Kv, KvKey } from "./client.ts";
+import type { Kv, KvAtomic, KvKey } from "./client.ts";
 import { commit, update } from "./commit.ts";
-import { indexId, indexKey, logOf, recordKey, recordsInAWrite, stateKey } from "./layout.ts";
+import {
+  endingKey,
+  indexId,
+  indexKey,
+  leaseOf,
+  type Log,
+  logOf,
+  recordKey,
+  recordsInAWrite,
+  stateKey,
+  takenKey,
+} from "./layout.ts";
 import { edgeOf } from "./records.ts";
+import { reportOnce } from "./report.ts";
 
 const NOTES = ["aldis", "deleted"];
-const INDEX_KEYS_AT_ONCE = 500;
+const KEYS_AT_ONCE = 500;
 
 /** The databases on which this instance is taking up the deletions of others. */
 const finishing = new WeakSet<Kv>();
 
 export async function deleteLog(kv: Kv, { name, epoch, signal }: LogCall): Promise<void> {
-  await update(kv, stateKey(name), signal, (value, write) => {
-    write.delete(stateKey(name)).set([...NOTES, name, indexId(logOf(name, value, epoch))], true);
-  });
+  await update(
+    kv,
+    stateKey(name),
+    signal,
+    (value, write) => beginDeletion(write, logOf(name, value, epoch)),
+  );
   // This goes on even if the caller stops waiting.
-  await finish(kv, [...NOTES, name]);
+  await finishDeletion(kv, name);
   await finishDeletions(kv);
 }
+
+export function beginDeletion(write: KvAtomic, log: Log): void {
+  write.delete(stateKey(log.name)).set([...NOTES, log.name, indexId(log)], true, leaseOf(log));
+  if (log.term) write.delete(endingKey(log));
+}
+
+export const finishDeletion = (kv: Kv, name: string): Promise<void> => finish(kv, [...NOTES, name]);
 
 /** Takes up deletions that were cut short. A failure leaves them to the next time. */
 export async function finishDeletions(kv: Kv, stop?: AbortSignal): Promise<void> {
   if (finishing.has(kv)) return;
   finishing.add(kv);
-  await finish(kv, NOTES, stop).catch(() => {});
+  await finish(kv, NOTES, stop).catch((error) =>
+    stop?.aborted || reportOnce(kv, "finish a deletion", error)
+  );
   finishing.delete(kv);
 }
 
@@ -36,7 +60,7 @@ async function finish(kv: Kv, prefix: KvKey, stop?: AbortSignal): Promise<void> 
   for await (const { key } of kv.list({ prefix }, { limit: 100 })) {
     const [, , name, id] = key as string[];
     await removeRecords(kv, name, stop);
-    await removeIndex(kv, id, stop);
+    for (const prefix of [indexKey(id), takenKey(id)]) await removeAll(kv, prefix, stop);
     await commit(kv, stop, (write) => void write.delete(key as KvKey));
   }
 }
@@ -61,10 +85,10 @@ async function removeRecords(kv: Kv, name: string, stop?: AbortSignal): Promise<
   }
 }
 
-async function removeIndex(kv: Kv, id: string, stop?: AbortSignal): Promise<void> {
+async function removeAll(kv: Kv, prefix: KvKey, stop?: AbortSignal): Promise<void> {
   while (true) {
     const entries = await Array.fromAsync(
-      kv.list({ prefix: indexKey(id) }, { limit: INDEX_KEYS_AT_ONCE }),
+      kv.list({ prefix }, { limit: KEYS_AT_ONCE }),
     );
     if (entries.length === 0) return;
     await commit(kv, stop, (write) => entries.forEach(({ key }) => write.delete(key as KvKey)));

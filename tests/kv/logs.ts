@@ -29,6 +29,13 @@ export function logOn(broker, name = "log") {
         await broker.append(call(), texts.slice(at, at + step), keep);
       }
     },
+    /** Gives the head and the skipped indexes. */
+    async appendIf(texts, terms) {
+      let outcome;
+      const onStored = ({ head }, skipped) => outcome = [head, skipped];
+      await broker.append(call({ onStored, ...terms }), texts, ALL);
+      return outcome;
+    },
     /** The numbers of all records on the topic, page by page, and the newest that was dropped. */
     async find(topic, { limit = 1000, backwards = false } = {}) {
       const found = { numbers: [], dropped: 0 };

@@ -1,5 +1,6 @@
 /** Deno KV in a file, and behind Deno's client for a remote one. */
 
+import { fingerprint } from "../../../internal/base/fingerprint.ts";
 import { kvBroker, kvStore, reconnectingKv } from "../../../kv.ts";
 import { serveKvConnect } from "./kv_connect.ts";
 import { manage } from "./manage.ts";
@@ -13,16 +14,23 @@ async function connectKv(path, reconnects) {
         .commit();
     }
   };
+  const broker = kvBroker(kv);
   return {
     kv,
     list,
     remove,
-    broker: kvBroker(kv),
+    broker,
     store: kvStore(kv),
     close: () => kv.close(),
     empty: async () => remove(await list("aldis")),
     size: async (name) => (await list("aldis", "log", name)).length,
     trim: async (name, keep) => remove((await list("aldis", "log", name)).reverse().slice(keep)),
+    async traces(name) {
+      // Any call sweeps.
+      await broker.read({ name: "other", epoch: "1", peek: true }, 0, 1);
+      const isOfLog = (part) => part === name || `${part}`.startsWith(`${fingerprint(name)}:`);
+      return (await list("aldis")).filter(({ key }) => key.slice(2).some(isOfLog)).length;
+    },
     async backUp(name) {
       const { key, value } = await kv.get(["aldis", "log", name]);
       return () => kv.set(key, value);

@@ -52,7 +52,11 @@ export function serveKvConnect() {
     for (const { 1: [key], 2: value, 3: [type], 4: expires } of nested(request[2])) {
       const [{ 1: data, 2: [encoding] }] = nested(value);
       const message = encode({ 1: key, 2: data, 3: encoding, 4: stamp });
-      const entry = { message, stamp: textOf(stamp), expires: expires?.[0] ?? Infinity };
+      const entry = {
+        message,
+        stamp: textOf(stamp),
+        expires: (expires?.[0] ?? Infinity) + server.ahead,
+      };
       put(textOf(key), type === DELETE ? undefined : entry);
       server.usage.keysWritten++;
     }
@@ -113,6 +117,8 @@ export function serveKvConnect() {
   const server = {
     port: http.addr.port,
     usage: { calls: 0, keysRead: 0, keysWritten: 0, largestReply: 0 },
+    /** How far a test has put `Date.now` ahead of the clock by which the client sets expiries. */
+    ahead: 0,
     /** The open watches. One whose `isMute` is set tells of nothing more. */
     watches,
     /** Runs between a write and its reply. A `Response` that it gives is sent instead. */
