@@ -18,7 +18,7 @@ for (const [engine, ways] of Object.entries(ENGINES)) {
       "CREATE TABLE IF NOT EXISTS messages (id text PRIMARY KEY, room integer, text text)",
     );
 
-    async function transactionsEachSecond(name: string): Promise<number> {
+    const transactionsEachSecond = async (name: string): Promise<number> => {
       const signal = instance.signal(`bench:${logs++}`);
       const sends = name === "with a send";
       await signal.cursor();
@@ -36,7 +36,7 @@ for (const [engine, ways] of Object.entries(ENGINES)) {
       const stored = Number((await signal.cursor()).split("-")[1]);
       expect(stored === (sends ? WRITERS * EACH : 0), "the count of messages");
       return WRITERS * EACH / (performance.now() - start) * 1000;
-    }
+    };
 
     const title = `${engine}, ${way}, ${WRITERS} writers`;
     await compare(title, "/s", ["without", "with a send"], transactionsEachSecond);
