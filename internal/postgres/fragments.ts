@@ -47,6 +47,11 @@ export const keyText = (key: string | undefined) => key === undefined ? "" : JSO
 /** Whether a statement without parameters is outside of any `BEGIN`. */
 export const IS_ALONE = `(now() = ${NOW})`;
 
-/** Any text as a value, in characters that mean nothing inside any kind of quotes. */
-export const literal = (text: string) =>
-  `convert_from(decode('${new TextEncoder().encode(text).toBase64()}', 'base64'), 'UTF8')`;
+/**
+ * Any text as a value, in characters that mean nothing inside any kind of quotes. By itself it would
+ * have the collation "C", which a function passes on to its statements, and which no index has.
+ */
+export function literal(text: string): string {
+  const base64 = new TextEncoder().encode(text).toBase64();
+  return `(convert_from(decode('${base64}', 'base64'), 'UTF8') COLLATE "default")`;
+}
