@@ -1,0 +1,40 @@
+/** The database that an application gets, and the way back from it to its session. */
+
+import type { TransactionalDatabase } from "../migrate/database.ts";
+import { Session } from "./session.ts";
+import type { OpenTransaction } from "./transaction.ts";
+
+/** How long a transaction waits for another connection's lock. A migration waits without limit. */
+const TRANSACTION_PATIENCE = 30_000;
+
+const sessions = new WeakMap<object, Session>();
+
+export const sessionOf = (database: object): Session | undefined => sessions.get(database);
+
+export function databaseAt(path: string | URL): TransactionalDatabase {
+  const session = new Session(path);
+  const database: TransactionalDatabase = {
+    engine: "sqlite",
+    query: (sql, values) => session.query(sql, values),
+    transaction: (work) =>
+      session.transact(({ facade }) => work(facade), { patience: TRANSACTION_PATIENCE }),
+    // With foreign keys on, dropping a table would delete the rows that refer to it.
+    exclusively: (work, { dropsTables } = {}) =>
+      session.transact(async (transaction) => {
+        const result = await work(transaction.facade.query);
+        if (dropsTables) checkForeignKeys(transaction);
+        return result;
+      }, { patience: Infinity, withoutForeignKeys: dropsTables }),
+    close: () => session.close(),
+  };
+  sessions.set(database, session);
+  return database;
+}
+
+function checkForeignKeys(transaction: OpenTransaction): void {
+  const [orphan] = transaction.query("SELECT * FROM pragma_foreign_key_check LIMIT 1");
+  if (!orphan) return;
+  throw new Error(
+    `row ${orphan.rowid} of ${orphan.table} refers to a row that ${orphan.parent} does not have`,
+  );
+}
