@@ -1,0 +1,88 @@
+/**
+ * Wakes the watchers of a log when it is seen to differ. Commits of this process are announced at
+ * once. For those of others, one timer asks SQLite whether the file has changed.
+ */
+
+import type { Connection } from "./connection.ts";
+import { type Log, needsRenewal } from "./logs.ts";
+
+const POLL_TIME = 20;
+/** Logs expire though the file does not change, so every so many polls look at them anyway. */
+const POLLS_PER_LOOK = 50;
+
+interface Watched {
+  readonly wakes: Set<{ wake(): void }>;
+  /** How the log stood when it was last seen. */
+  mark?: string;
+}
+
+/** Gives the logs as they are committed, or nothing if it cannot right now. */
+type Look = (names: string[]) => (Log | undefined)[] | undefined;
+
+/** Those that have watchers. */
+const active = new Set<Watches>();
+
+/** Tells of a commit, also to the other connections that this process has to the file. */
+export function announce(db: Connection, name: string, log: Log | undefined): void {
+  for (const watches of active) {
+    if (watches.db === db || (db.file && watches.db.file === db.file)) watches.saw(name, log);
+  }
+}
+
+export class Watches {
+  readonly db: Connection;
+
+  readonly #look: Look;
+  readonly #logs = new Map<string, Watched>();
+  #timer: ReturnType<typeof setInterval> | undefined;
+  #polls = 0;
+  /** The file's `data_version` at the last look. */
+  #version: unknown;
+
+  constructor(db: Connection, look: Look) {
+    this.db = db;
+    this.#look = look;
+  }
+
+  readonly watch = (name: string, wake: () => void): () => void => {
+    const watcher = { wake };
+    const log = this.#logs.get(name) ?? { wakes: new Set() };
+    this.#logs.set(name, log);
+    log.wakes.add(watcher);
+    active.add(this);
+    this.#timer ??= setInterval(() => this.#poll(), POLL_TIME);
+    return () => {
+      if (log.wakes.delete(watcher) && log.wakes.size === 0) this.#logs.delete(name);
+      if (this.#logs.size > 0) return;
+      active.delete(this);
+      clearInterval(this.#timer);
+      this.#timer = undefined;
+    };
+  };
+
+  saw(name: string, log: Log | undefined): void {
+    const watched = this.#logs.get(name);
+    if (!watched) return;
+    // The read that follows a wake-up renews an empty log.
+    const mark = log ? `${log.epoch} ${log.head} ${needsRenewal(log)} ${log.lives}` : "";
+    if (mark === watched.mark) return;
+    watched.mark = mark;
+    for (const { wake } of watched.wakes) wake();
+  }
+
+  #poll(): void {
+    if (this.db.isClosed) return;
+    if (++this.#polls % POLLS_PER_LOOK === 0) this.#version = undefined;
+    try {
+      const [{ data_version: version }] = this.db.run("PRAGMA data_version");
+      if (version === this.#version) return;
+      const names = [...this.#logs.keys()];
+      const logs = this.#look(names);
+      logs?.forEach((log, i) => this.saw(names[i], log));
+      if (logs) this.#version = version;
+    } catch {
+      // Each signal then meets the failure itself, reports it and tries again.
+      for (const name of this.#logs.keys()) this.saw(name, undefined);
+    }
+  }
+}
