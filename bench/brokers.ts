@@ -2,7 +2,7 @@
 
 import { Router, Signal, sse } from "../mod.ts";
 import { listen } from "../tests/support/net.ts";
-import { startKv, startPostgres, startRedis } from "../tests/support/stores.ts";
+import { startKv, startPostgres, startRedis, startSqlite } from "../tests/support/stores.ts";
 import { compare, expect, median } from "./measure.ts";
 
 const TEXT = "x".repeat(100);
@@ -10,11 +10,13 @@ const TEXT = "x".repeat(100);
 await using redis = await startRedis({ durable: false });
 await using postgres = await startPostgres();
 await using kv = await startKv();
-const servers = { redis, postgres, kv };
+await using sqlite = await startSqlite();
+const servers = { redis, postgres, kv, sqlite };
 const stores = {
   redis: await redis.connect(),
   postgres: await postgres.connect(),
   kv: await kv.connect(),
+  sqlite: await sqlite.connect(),
 };
 type Kind = keyof typeof stores;
 

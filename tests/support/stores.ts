@@ -1,18 +1,33 @@
-/** Real Redis and Postgres servers and Deno KV files, each in a folder of its own. */
+/** Real Redis and Postgres servers and Deno KV and SQLite files, each in a folder of its own. */
 
-import { findProgram } from "./programs.ts";
+import { findProgram, PROGRAMS } from "./programs.ts";
 import { startKv } from "./stores/kv.ts";
 import { connectPostgres, startPostgres } from "./stores/postgres.ts";
 import { connectRedis, startRedis } from "./stores/redis.ts";
+import { connectSqlite, startSqlite } from "./stores/sqlite.ts";
 import { eventually } from "./wait.ts";
 
-export { connectPostgres, connectRedis, startKv, startPostgres, startRedis };
+export {
+  connectPostgres,
+  connectRedis,
+  connectSqlite,
+  startKv,
+  startPostgres,
+  startRedis,
+  startSqlite,
+};
 
-export const SERVERS = { redis: startRedis, postgres: startPostgres, kv: startKv };
+export const SERVERS = {
+  redis: startRedis,
+  postgres: startPostgres,
+  kv: startKv,
+  sqlite: startSqlite,
+};
 
 /** Declares a test that gets `(server, t)`, or is skipped where the server's program is missing. */
 export function storeTest(kind, name, run, options) {
-  Deno.test(`${kind}: ${name}`, { ignore: kind !== "kv" && !findProgram(kind) }, async (t) => {
+  const ignore = kind in PROGRAMS && !findProgram(kind);
+  Deno.test(`${kind}: ${name}`, { ignore }, async (t) => {
     await using server = await SERVERS[kind](options);
     await run(server, t);
   });
