@@ -11,12 +11,13 @@ import {
 import { UNLIMITED } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
 import type { Connection, Script } from "./connection.ts";
-import { indexKey, logKey, takenKey, wakeChannel, warnOfUnprefixed } from "./keys.ts";
+import { keysOfLog, logKey, wakeChannel, warnOfUnprefixed } from "./keys.ts";
 import { READ, SELECT } from "./lua/read.ts";
 import { APPEND, DELETE, MARK_LOSS, REFUSED } from "./lua/write.ts";
 import { RedisWakeSource } from "./wake_source.ts";
 
 const ENTRY_SIZE = 4096;
+const KNOWN_LOGS = 10_000;
 
 /** A client may be set to give numbers as text. */
 type Integer = number | string;
@@ -31,7 +32,7 @@ const watchersByConnection = new WeakMap<Connection, Watchers>();
 export function createBroker(connection: Connection): Broker {
   const { prefix } = connection.driver;
   const channel = wakeChannel(prefix);
-  const keysOf = (name: string) => [logKey, indexKey, takenKey].map((key) => key(prefix, name));
+  const keysOf = remembering((name) => keysOfLog(prefix, name));
   const watchers = watchersByConnection.get(connection) ??
     new Watchers(new RedisWakeSource(connection));
   watchersByConnection.set(connection, watchers);
@@ -117,6 +118,15 @@ export function createBroker(connection: Connection): Broker {
     async delete({ name, epoch, signal }) {
       await connection.evaluate(DELETE, keysOf(name), [epoch, channel, name], signal);
     },
+  };
+}
+
+/** Finding the keys beside a log takes six hashes of its name, which would show in every call. */
+function remembering(keysOf: (name: string) => string[]): (name: string) => string[] {
+  const known = new Map<string, string[]>();
+  return (name) => {
+    if (known.size > KNOWN_LOGS) known.clear();
+    return known.get(name) ?? known.set(name, keysOf(name)).get(name)!;
   };
 }
 

@@ -7,12 +7,16 @@ export function logKey(prefix: string, name: string): string {
   return `${prefix}aldis:log:${name}`;
 }
 
-export function indexKey(prefix: string, name: string): string {
-  return keyBeside(logKey(prefix, name), `${prefix}aldis:index:`, `:${name}`);
-}
+const besideLog = (kind: string) => (prefix: string, name: string): string =>
+  keyBeside(logKey(prefix, name), `${prefix}aldis:${kind}:`, `:${name}`);
 
-export function takenKey(prefix: string, name: string): string {
-  return keyBeside(logKey(prefix, name), `${prefix}aldis:keys:`, `:${name}`);
+export const indexKey = besideLog("index");
+export const droppedKey = besideLog("dropped");
+export const takenKey = besideLog("keys");
+
+/** All keys of a log, in the order that the scripts take them. */
+export function keysOfLog(prefix: string, name: string): string[] {
+  return [logKey, indexKey, droppedKey, takenKey].map((key) => key(prefix, name));
 }
 
 export function wakeChannel(prefix: string): string {

@@ -3,7 +3,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { redisBroker } from "../../redis.ts";
 import { KEY_TIME } from "../../internal/broker/contract.ts";
-import { indexKey, takenKey } from "../../internal/redis/keys.ts";
+import { droppedKey, indexKey, takenKey } from "../../internal/redis/keys.ts";
 import { conditionalSuite } from "../broker/conditional_suite.ts";
 import { range } from "../support/property.ts";
 import { ALL, commandCounts, logOf, record, redisTest, SETUPS } from "./support.ts";
@@ -82,6 +82,13 @@ redisTest("a conditional append", async (server, t) => {
     assertEquals(await minutesLeft(), [1, 1, 1]);
     await append(log, 1);
     assertEquals(await minutesLeft(), [-1, -1, 5]);
+  });
+
+  await step("gives its ttl to the memory of what was dropped", async () => {
+    await append(log, 500, { ttl: 60_000, retain: { messages: 1, age: 0, bytes: ALL } });
+    assert(await send("PTTL", droppedKey("", "log")) > 0);
+    await append(log, 1);
+    assertEquals(await send("PTTL", droppedKey("", "log")), -1);
   });
 
   await step("indexes nothing until a select needs it, or it is far behind", async () => {

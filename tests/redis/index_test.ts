@@ -3,12 +3,14 @@
 import { assert, assertEquals, assertGreater, assertLess } from "@std/assert";
 import { EMPTY_LOG_RENEWAL, REMEMBERED_TOPICS } from "../../internal/broker/contract.ts";
 import { topicKeysOf } from "../../internal/broker/record.ts";
-import { indexKey } from "../../internal/redis/keys.ts";
+import { droppedKey, indexKey } from "../../internal/redis/keys.ts";
 import { range } from "../support/property.ts";
+import { delay } from "../support/wait.ts";
 import { ALL, commandCounts, logOf, record, redisTest } from "./support.ts";
 
 const STREAM = "aldis:log:log";
 const INDEX = indexKey("", "log");
+const DROPPED = droppedKey("", "log");
 
 redisTest("the index follows its stream", async (server, t) => {
   const { broker, send, empty, trim, backUp } = await server.connect();
@@ -63,6 +65,31 @@ redisTest("the index follows its stream", async (server, t) => {
     await send("DEL", STREAM);
     assertEquals(await log.select("a"), { numbers: [], dropped: 0 });
     assertEquals(await send("KEYS", "*"), [STREAM]);
+  });
+
+  await step(
+    "through trims of entries that it has and lacks, and the loss of what they dropped",
+    async () => {
+      await appendEach("ab");
+      await log.select("a");
+      await appendEach("bc");
+      await dropAll();
+      const dropped = async (topic) => (await log.select(topic)).dropped;
+      assertEquals(await Promise.all([..."abcd"].map(dropped)), [1, 3, 4, 0]);
+      await send("DEL", DROPPED);
+      await dropAll();
+      assertGreater(await dropped("c"), 3);
+    },
+  );
+
+  await step("and lets what others wrote grow old", async () => {
+    await Promise.all(range(1500).map((n) => addEntry(n + 1, record("old"))));
+    const retain = { messages: 0, age: 1, bytes: ALL };
+    for (const _ of range(5)) {
+      await log.append(range(64).map(() => record("new")), 0, { retain });
+      await delay(2);
+    }
+    assertGreater((await log.read(0, 1)).records[0][0], 1500);
   });
 
   await step("over what others wrote, in steps, and past what they dropped unseen", async () => {
@@ -120,7 +147,8 @@ redisTest(
     assertEquals((await log.select("unused")).dropped, forgotten);
     assertEquals((await log.select("1")).dropped, forgotten);
     assertEquals((await log.select(`${forgotten + 1}`)).dropped, forgotten + 1);
-    assertLess(await send("ZCARD", INDEX), 2 * REMEMBERED_TOPICS + 6000);
+    assertLess(await send("ZCARD", INDEX), 6000);
+    assertEquals(await send("ZCARD", DROPPED), REMEMBERED_TOPICS);
   },
 );
 

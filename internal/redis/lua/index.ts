@@ -6,9 +6,7 @@
  *
  * - `e<last><time><start><tail><places>`: an entry, and the log's bytes before its first and its
  *   last record.
- * - `t<topic><number>`: a place, which is a topic's last record in an entry. The newest place of a
- *   topic outlasts its entry, and so tells what was last dropped.
- * - `o<number><topic>`: those outlasting places again, oldest first.
+ * - `t<topic><number>`: a place, which is a topic's last record in an entry.
  */
 
 import { TOPICS } from "./topics.ts";
@@ -24,17 +22,21 @@ local function hex(number) return string.format("%012x", number) end
 local function numberAt(member, at) return tonumber(sub(member, at, at + 11), 16) end
 local function placesOf(topic) return "t" .. sub(redis.sha1hex(topic), 1, 16) end
 local function numberOf(place) return numberAt(place, 18) end
+local function timeOf(entry) return toMilliseconds(entry.time or microseconds()) end
 local function distrust(number) state.unsure = math.max(state.unsure, number) end
 
 -- In parts, since a call takes only so many arguments.
-local function callWith(command, list)
-  for at = 1, #list, 2000 do call(command, INDEX, unpack(list, at, math.min(at + 1999, #list))) end
+local function callWith(command, key, list)
+  for at = 1, #list, 2000 do call(command, key, unpack(list, at, math.min(at + 1999, #list))) end
 end
-local function remove(members) callWith("ZREM", members) end
-local function add(members)
-  local scored = {}
-  for i, member in ipairs(members) do scored[2 * i - 1], scored[2 * i] = "0", member end
-  callWith("ZADD", scored)
+
+-- What was dropped is a key of its own, which Redis may have evicted.
+local function checkDropped()
+  if call("ZCARD", DROPPED) == state.remembered then return end
+  call("UNLINK", DROPPED)
+  distrust(state.indexed)
+  state.remembered = 0
+  save()
 end
 
 local function toLedger(member)
@@ -47,32 +49,36 @@ local function toLedger(member)
   }
 end
 
-local function indexEntry(entry, members)
-  local starts, before = recordsOf(entry)
+-- Moves the end of the index past an entry, and calls "place" with each topic's last record in it.
+local function passEntry(entry, starts, place)
+  local before, lastOn = entry.last - #starts, {}
   if before > state.indexed then distrust(before) end
-  local lastOn, first = {}, #members + 1
   for i = 1, #starts do
     local topics = topicsAt(entry.text, starts[i])
     for j = 1, #topics do lastOn[topics[j]] = before + i end
   end
-  for topic, number in pairs(lastOn) do members[#members + 1] = placesOf(topic) .. hex(number) end
-  local time = toMilliseconds(entry.time or microseconds())
-  local tail = state.bytes + starts[#starts] - 1
-  members[#members + 1] = string.format("e%012x%012x%012x%012x", entry.last, time, state.bytes, tail)
-    .. table.concat(members, "", first)
+  for topic, number in pairs(lastOn) do place(placesOf(topic), number) end
   state.indexed, state.bytes = entry.last, state.bytes + #entry.text + 1
   if entry.time then state.waiting = math.max(state.waiting - #entry.text - 1, 0) end
 end
 
 local function indexStep(appendedBytes)
-  local members, count, limit = {}, 0, state.bytes + ${STEP_BYTES} + appendedBytes
-  for entry in entriesAfter(state.indexed) do
-    indexEntry(entry, members)
-    count = count + 1
-    if count == ${STEP_ENTRIES} or state.bytes >= limit then return add(members) end
+  local scored, count, limit = {}, 0, state.bytes + ${STEP_BYTES} + appendedBytes
+  local function add(member)
+    scored[#scored + 1], scored[#scored + 2] = "0", member
+    return member
   end
+  for entry in entriesAfter(state.indexed) do
+    local starts, start = recordsOf(entry), state.bytes
+    local tail = start + starts[#starts] - 1
+    local ledger = { string.format("e%012x%012x%012x%012x", entry.last, timeOf(entry), start, tail) }
+    passEntry(entry, starts, function(topic, number) ledger[#ledger + 1] = add(topic .. hex(number)) end)
+    add(table.concat(ledger))
+    count = count + 1
+    if count == ${STEP_ENTRIES} or state.bytes >= limit then return callWith("ZADD", INDEX, scored) end
+  end
+  callWith("ZADD", INDEX, scored)
   if state.indexed < head then distrust(head) end
   state.indexed, state.waiting = head, 0
-  add(members)
 end
 `;

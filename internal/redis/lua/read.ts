@@ -41,6 +41,8 @@ end
 local after, upTo, limit, room, step = unpack(ARGV, 2, 6)
 after, upTo, limit, room, step = after + 0, upTo + 0, limit + 0, room + 0, step + 0
 
+checkDropped()
+
 -- The stream says what is gone, since others trim it too.
 local oldest = head > 0 and entryFrom(1)
 local gone = oldest and select(2, recordsOf(oldest)) or head
@@ -55,7 +57,7 @@ for i = 7, #ARGV do
   wanted[ARGV[i]] = true
   local topic = placesOf(ARGV[i])
   local last = call("ZREVRANGEBYLEX", INDEX, "[" .. topic .. hex(gone), "(" .. topic, "LIMIT", 0, 1)[1]
-  if last then dropped = math.max(dropped, numberOf(last)) end
+  dropped = math.max(dropped, last and numberOf(last) or 0, call("ZSCORE", DROPPED, topic) or 0)
   local from, to = "(" .. topic .. hex(low), "(" .. topic .. hex(high)
   local places = step > 0 and call("ZRANGEBYLEX", INDEX, from, to, "LIMIT", 0, most)
     or call("ZREVRANGEBYLEX", INDEX, to, from, "LIMIT", 0, most)

@@ -25,12 +25,12 @@ local function newState(server, unsure, lives)
     epoch = epoch,
     head = 0, -- The stream was last seen to end with this record,
     mark = "", -- whose entry has this mark.
-    indexed = 0, -- The index goes up to this record.
+    indexed = 0, -- Entries up to this record are in the index, or have been dropped.
     bytes = 0, -- The size of the records up to there,
     waiting = 0, -- and that of the later ones.
     server = server, -- That of the last append. Any other begins a life.
     lives = lives,
-    remembered = 0, -- How many places have outlasted their entries.
+    remembered = 0, -- How many topics DROPPED should have.
     unsure = unsure, -- A dropped record up to this number counts as one of every topic.
   }
 end
@@ -47,7 +47,7 @@ local function fitsStream()
 end
 
 if state and not fitsStream() then
-  call("UNLINK", INDEX)
+  call("UNLINK", INDEX, DROPPED)
   -- The keys of lost records are free again.
   call("ZREMRANGEBYSCORE", TAKEN, "(" .. (newest and newest.time or 0), "+inf")
   if state.epoch == epoch then

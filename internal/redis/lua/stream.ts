@@ -1,6 +1,6 @@
 /**
- * Lua that opens a log's stream. KEYS are the stream, its index and its taken keys, and ARGV[1] is
- * the call's epoch. A missing log is made if the script has set `makesLog`, and else ends it.
+ * Lua that opens a log's stream. KEYS are the keys of the log, and ARGV[1] is the call's epoch. A
+ * missing log is made if the script has set `makesLog`. Otherwise the script ends here.
  *
  * An entry's id is `<epoch>-<number of its last record>`, so one key holds a whole log and cannot be
  * lost in part. Its field `m` has a record on each line, and `t` the time of the write, which the
@@ -8,12 +8,15 @@
  */
 
 export const STREAM = String.raw`
-local STREAM, INDEX, TAKEN = KEYS[1], KEYS[2], KEYS[3]
+local STREAM, INDEX, DROPPED, TAKEN = unpack(KEYS)
 local call, find, match, sub = redis.call, string.find, string.match, string.sub
 
 local time, replicationId
 local function microseconds()
-  time = time or string.format("%s%06d", unpack(call("TIME")))
+  if not time then
+    local parts = call("TIME")
+    time = parts[1] .. sub("00000" .. parts[2], -6)
+  end
   return time
 end
 local function toMilliseconds(time) return tonumber(sub(time, 1, -4)) end
@@ -33,7 +36,7 @@ local function toEntry(raw)
   if not raw then return end
   local fields = raw[2]
   return {
-    last = tonumber(match(raw[1], "%d+$")),
+    last = tonumber(match(raw[1], "^%d+%-(%d+)")),
     text = fields[2],
     time = fields[3] == "t" and fields[4],
     server = fields[3] == "s" and fields[4],
@@ -45,13 +48,13 @@ local function lastGeneratedId()
   for i = 1, #info, 2 do if info[i] == "last-generated-id" then return info[i + 1] end end
 end
 
-local newest = call("XREVRANGE", STREAM, "+", "-", "COUNT", 1)[1]
+local newest = call("XREVRANGE", STREAM, "+", "-", "COUNT", "1")[1]
 local isNew = not newest and call("EXISTS", STREAM) == 0
 if isNew then
   if not makesLog then return { ARGV[1], 0, {}, 0 } end
   local fields = { "m", "", "s", serverId() or "" }
   newest = { call("XADD", STREAM, ARGV[1] .. "-0", unpack(fields)), fields }
-  call("UNLINK", INDEX, TAKEN)
+  call("UNLINK", INDEX, DROPPED, TAKEN)
 end
 local epoch, head = match(newest and newest[1] or lastGeneratedId(), "(%d+)-(%d+)")
 head, newest = tonumber(head), toEntry(newest)
@@ -71,7 +74,7 @@ end
 -- The entry that holds this record, or else the next that is still there.
 local function entryFrom(number)
   if number == head then return newest end
-  return toEntry(call("XRANGE", STREAM, idOf(number), "+", "COUNT", 1)[1])
+  return toEntry(call("XRANGE", STREAM, idOf(number), "+", "COUNT", "1")[1])
 end
 
 -- Iterates over the entries with records after this number. The larger they are, the fewer it fetches.

@@ -1,63 +1,68 @@
-/** Lua that drops a log's oldest entries, and remembers what each topic lost. */
+/**
+ * Lua that drops a log's oldest entries, whether or not they were ever indexed. DROPPED scores each
+ * topic with the last record that it lost.
+ */
 
 import { REMEMBERED_TOPICS } from "../../broker/contract.ts";
 import { INDEX } from "./index.ts";
 
-const MOST_TRIMMED_ENTRIES = 2048;
+/** One trim ends about here, which is more than one call appends. */
+const MOST_ENTRIES = 2048;
+const MOST_BYTES = 2 ** 21;
 
 export const TRIM = `${INDEX}
-local function forgetOldestTopics()
-  local excess = state.remembered - ${REMEMBERED_TOPICS}
-  if excess <= 0 then return end
-  local stale = membersWith("o", excess)
-  for i = 1, #stale do
-    stale[#stale + 1] = "t" .. sub(stale[i], 14) .. sub(stale[i], 2, 13)
-    distrust(numberAt(stale[i], 2))
+local function remember(lastOn)
+  local scored = {}
+  for topic, number in pairs(lastOn) do scored[#scored + 1], scored[#scored + 2] = number, topic end
+  callWith("ZADD", DROPPED, scored)
+  local excess = call("ZCARD", DROPPED) - ${REMEMBERED_TOPICS}
+  if excess > 0 then
+    local forgotten = call("ZPOPMIN", DROPPED, excess)
+    distrust(tonumber(forgotten[#forgotten]))
   end
-  remove(stale)
-  state.remembered = ${REMEMBERED_TOPICS}
+  state.remembered = ${REMEMBERED_TOPICS} + math.min(excess, 0)
 end
 
-local function byAge(place) return "o" .. sub(place, 18) .. sub(place, 2, 17) end
+-- An entry stays if the rule "keeps" holds for its last record. The newest always does.
+local function trim(messages, age, bytes)
+  local lastOn, stale, count, through, limit = {}, {}, 0, nil, nil
+  local function place(topic, number) lastOn[topic] = number end
 
--- Removes the entries from the index, and of their places all but the newest of each topic.
-local function unindex(members)
-  local newestOn, stale, outlasting = {}, {}, {}
-  for _, member in ipairs(members) do
-    local places = toLedger(member).places
-    for at = 1, #places, PLACE_LENGTH do
-      local place = sub(places, at, at + PLACE_LENGTH - 1)
-      local topic = sub(place, 1, 17)
-      stale[#stale + 1] = newestOn[topic]
-      if not newestOn[topic] then
-        local oldest = membersWith(topic, 1)[1]
-        if oldest == place then state.remembered = state.remembered + 1
-        else stale[#stale + 1], stale[#stale + 2] = oldest, byAge(oldest) end
-      end
-      newestOn[topic] = place
-    end
-    stale[#stale + 1] = member
+  local function drops(last, time, tail)
+    limit = limit or tail + ${MOST_BYTES}
+    if last == head or count == ${MOST_ENTRIES} or tail > limit then return false end
+    local isWanted = head - last < messages or math.max(now() - time, 0) < age
+    if isWanted and state.bytes + state.waiting - tail - 1 <= bytes then return false end
+    count, through = count + 1, last
+    return true
   end
-  for _, place in pairs(newestOn) do outlasting[#outlasting + 1] = byAge(place) end
-  add(outlasting)
-  remove(stale)
-  forgetOldestTopics()
-end
 
--- An entry stays if the rule "keeps" holds for its last record. The newest in the index always does.
-local function trim(isWanted, bytes)
-  local dropped, from = {}, "[e"
-  repeat
-    local members = call("ZRANGEBYLEX", INDEX, from, "(e" .. hex(state.indexed), "LIMIT", 0, 66)
+  -- Says whether it dropped them all.
+  local function dropIndexed(from)
+    local members = call("ZRANGEBYLEX", INDEX, from, "(f", "LIMIT", "0", from == "[e" and "2" or "64")
     for _, member in ipairs(members) do
       local entry = toLedger(member)
-      local size = state.bytes + state.waiting - entry.tail - 1
-      if isWanted(entry.last, entry.time) and size <= bytes then break end
-      dropped[#dropped + 1], from = member, "(" .. member
+      if not drops(entry.last, entry.time, entry.tail) then return false end
+      for at = 1, #entry.places, PLACE_LENGTH do
+        local one = sub(entry.places, at, at + PLACE_LENGTH - 1)
+        place(sub(one, 1, 17), numberOf(one))
+        stale[#stale + 1] = one
+      end
+      stale[#stale + 1] = member
     end
-  until #members == 0 or dropped[#dropped] ~= members[#members] or #dropped >= ${MOST_TRIMMED_ENTRIES}
-  if #dropped == 0 then return end
-  unindex(dropped)
-  call("XTRIM", STREAM, "MINID", idOf(toLedger(dropped[#dropped]).last + 1))
+    return #members == 0 or dropIndexed("(" .. members[#members])
+  end
+
+  if dropIndexed("[e") then
+    for entry in entriesAfter(state.indexed) do
+      local starts = recordsOf(entry)
+      if not drops(entry.last, timeOf(entry), state.bytes + starts[#starts] - 1) then break end
+      passEntry(entry, starts, place)
+    end
+  end
+  if not through then return end
+  remember(lastOn)
+  callWith("ZREM", INDEX, stale)
+  call("XTRIM", STREAM, "MINID", idOf(through + 1))
 end
 `;

@@ -50,24 +50,23 @@ for i = FIRST_ENTRY, #ARGV, 2 do
   ARGV[i], ARGV[i + 1] = #kept, table.concat(kept, "\n")
 end`;
 
-/** A log from which nothing is to be dropped is not indexed, until it is far behind. */
-const UPKEEP = `
-local messages, age, bytes = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
-local function isWanted(last, time) return head - last < messages or math.max(now() - time, 0) < age end
-local oldest = entryFrom(1)
-local keepsAll = state.bytes + state.waiting <= bytes
-  and isWanted(oldest.last, oldest.time and toMilliseconds(oldest.time) or 0)
-if not keepsAll or head - state.indexed > ${MAX_BACKLOG} then
-  ${TRIM}
+/** Entries of the first release are indexed too, since only that gives them an age. */
+const UPKEEP = `${TRIM}
+checkDropped()
+local following = state.indexed < head and entryFrom(state.indexed + 1)
+if head - state.indexed > ${MAX_BACKLOG} or (following and not following.time) then
   indexStep(state.waiting - waited)
-  trim(isWanted, bytes)
-end`;
+end
+trim(tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11]))`;
 
-/** The stream and its index end together. The taken keys end with them, or with their newest. */
+/** The keys of a log end together, except that the taken keys do not outlast their newest. */
 const EXPIRE = `
 local ends = ttl and now() + ttl
 local hadEnd = not ends and head > 0 and call("PERSIST", STREAM) == 1
-if hadEnd then call("PERSIST", INDEX) end
+if hadEnd then
+  call("PERSIST", INDEX)
+  call("PERSIST", DROPPED)
+end
 if ends or hadEnd or keys ~= "" then
   local time = call("ZREVRANGE", TAKEN, "0", "0", "WITHSCORES")[2]
   if time then
@@ -76,8 +75,7 @@ if ends or hadEnd or keys ~= "" then
 end
 if ends then
   ends = string.format("%d", ends)
-  call("PEXPIREAT", INDEX, ends)
-  call("PEXPIREAT", STREAM, ends)
+  for _, key in ipairs({ STREAM, INDEX, DROPPED }) do call("PEXPIREAT", key, ends) end
 end`;
 
 /**
