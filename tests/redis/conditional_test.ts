@@ -5,6 +5,7 @@ import { redisBroker } from "../../redis.ts";
 import { KEY_TIME } from "../../internal/broker/contract.ts";
 import { droppedKey, indexKey, takenKey } from "../../internal/redis/keys.ts";
 import { conditionalSuite } from "../broker/conditional_suite.ts";
+import { findProgram } from "../support/programs.ts";
 import { range } from "../support/property.ts";
 import { ALL, commandCounts, logOf, record, redisTest, SETUPS } from "./support.ts";
 
@@ -18,15 +19,22 @@ async function append(log, count, terms) {
   return outcome;
 }
 
-for (const [setup, start, clients] of SETUPS) {
-  redisTest(`brokers are conditional on ${setup}`, async (server, t) => {
+// The suite mostly waits, so the setups run side by side, which Deno's own steps cannot.
+Deno.test("redis: every client is conditional", { ignore: !findProgram("redis") }, async () => {
+  const outcomes = await Promise.allSettled(SETUPS.map(async ([setup, start, clients]) => {
+    await using server = await start();
     const { empty } = await server.connect();
     for (const [title, client] of clients) {
+      const step = (name, run) =>
+        run().catch((cause) =>
+          Promise.reject(new Error(`${title} on ${setup}: ${name}`, { cause }))
+        );
       await empty();
-      await t.step(title, (t) => conditionalSuite(server, t, client));
+      await conditionalSuite(server, { step }, client);
     }
-  }, start);
-}
+  }));
+  for (const { reason } of outcomes) if (reason) throw reason;
+});
 
 redisTest("a conditional append", async (server, t) => {
   const { client, broker, send, empty, backUp } = await server.connect();
