@@ -100,13 +100,17 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
       150,
     );
     demandConditional(CREATE, broker);
-    const name = `aldis:presence:${given.name}`;
+    const link = {
+      ...given,
+      name: `aldis:presence:${given.name}`,
+      subject: `the presence "${given.name}"`,
+    };
     const keeper = this.#keeper = new Keeper(
-      new Link({ ...given, name }),
+      new Link(link),
       options.broker !== undefined,
     );
     this.#log = new Log(readHistory({}));
-    this.#log.remote = new Mirror(this.#log, { ...given, name }, keeper);
+    this.#log.remote = new Mirror(this.#log, link, keeper);
     this.#select(undefined);
   }
 

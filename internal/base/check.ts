@@ -35,12 +35,14 @@ export function messageOf(cause: unknown): string {
   return cause instanceof Error ? cause.message || cause.name : show(cause);
 }
 
-/** A name that an application picks for something, as text. It may be a number, as a row's id is. */
+/** Whether `value` will do as a name that an application picks. It may be a number, as a row's id is. */
+export function isKey(value: unknown, maxLength = 200): boolean {
+  if (typeof value !== "string") return Number.isFinite(value);
+  return value !== "" && value.length <= maxLength && value.isWellFormed();
+}
+
 export function checkKey(action: string, name: string, value: unknown, maxLength = 200): string {
-  const text = Number.isFinite(value) ? `${value}` : value;
-  if (typeof text === "string" && text && text.length <= maxLength && text.isWellFormed()) {
-    return text;
-  }
+  if (isKey(value, maxLength)) return `${value}`;
   throw new TypeError(
     `Cannot ${action}: ${name} must be a number or have 1 to ${maxLength} characters, but is ${
       show(value)

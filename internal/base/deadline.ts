@@ -45,3 +45,10 @@ export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
     stop.addEventListener("abort", end);
   });
 }
+
+/** Waits for `work`, but no longer than `time`. */
+export function within(time: number, work: Promise<unknown>): Promise<unknown> {
+  const { promise, resolve } = Promise.withResolvers();
+  const timer = setTimeout(resolve, time);
+  return Promise.race([work, promise]).finally(() => clearTimeout(timer));
+}

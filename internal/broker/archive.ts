@@ -11,6 +11,7 @@ import type { LogPage } from "./contract.ts";
 import type { Link } from "./link.ts";
 import { DAMAGED, readRecord, topicKey } from "./record.ts";
 import { scan } from "./scan.ts";
+import { Turns } from "./turns.ts";
 
 const MAX_CALLS = 16;
 const SHARED_BYTES = 16 * MIB;
@@ -33,11 +34,10 @@ export class Archive {
   readonly #link: Link;
   readonly #refresh: () => Promise<void>;
   readonly #underWay = new Map<string, Promise<unknown>>();
-  readonly #waiting = new Queue<PromiseWithResolvers<void>>();
+  readonly #turns = new Turns(MAX_CALLS);
   readonly #answers = new Queue<Answer>();
   readonly #answersByKey = new Map<string, Answer[]>();
   #answerBytes = 0;
-  #calls = 0;
   #isFailing = false;
 
   constructor(log: Log, link: Link, refresh: () => Promise<void>) {
@@ -103,26 +103,14 @@ export class Archive {
   }
 
   async #inTurn<T>(call: () => Promise<T>): Promise<T> {
-    if (this.#calls < MAX_CALLS) this.#calls++;
-    else {
-      const turn = Promise.withResolvers<void>();
-      this.#waiting.push(turn);
-      await turn.promise;
-    }
     try {
-      const result = await call();
+      const result = await this.#turns.take(1, call);
       this.#isFailing = false;
       return result;
     } catch (error) {
       if (!this.#isFailing) this.#link.report(error);
       this.#isFailing = true;
-      // Each of those behind it would wait out a timeout of its own.
-      while (this.#waiting.length > 0) this.#waiting.shift()!.reject(error);
       throw error;
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next.resolve();
-      else this.#calls--;
     }
   }
 

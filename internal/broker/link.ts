@@ -25,6 +25,10 @@ export interface LinkOptions {
   readonly name: string;
   readonly timeout: number;
   readonly report: (error: unknown) => void;
+  /** What errors call the log, if it is no signal's. */
+  readonly subject?: string;
+  /** Whether reading leaves a missing log missing. */
+  readonly peek?: boolean;
 }
 
 /** What an append keeps, and on what conditions it stores. */
@@ -44,12 +48,18 @@ export class Link {
   readonly report: (error: unknown) => void;
 
   readonly #timeout: number;
+  readonly #subject: string;
+  readonly #peek: boolean | undefined;
   #pageBytes = 256 * 1024;
   #recordBytes = 1024;
   /** The furthest that the store is known to have got. */
   #seen: LogState | undefined;
 
-  constructor({ broker, name, timeout, report }: LinkOptions) {
+  constructor(
+    { broker, name, timeout, report, subject = `the signal "${name}"`, peek }: LinkOptions,
+  ) {
+    this.#subject = subject;
+    this.#peek = peek;
     this.broker = broker;
     this.name = name;
     this.report = report;
@@ -64,7 +74,7 @@ export class Link {
 
   /** What an error says could not be done. */
   action(verb: string): string {
-    return `${verb} the signal "${this.name}"`;
+    return `${verb} ${this.#subject}`;
   }
 
   /** Gives the outcome, if the broker says it. */
@@ -138,7 +148,12 @@ export class Link {
   }
 
   #call<T>(verb: string, run: (call: LogCall) => Promise<T>): Promise<T> {
-    const call = { name: this.name, epoch: newEpoch(), maxBytes: this.#pageBytes };
+    const call = {
+      name: this.name,
+      epoch: newEpoch(),
+      maxBytes: this.#pageBytes,
+      peek: this.#peek,
+    };
     return withDeadline(this.action(verb), this.#timeout, (signal) => run({ ...call, signal }));
   }
 

@@ -74,14 +74,14 @@ for (const isPlain of [true, false]) {
         );
       let isDown = false;
       const through = (run) =>
-        delay(40).then(() => isDown ? Promise.reject(new Error("down")) : run());
+        delay(10).then(() => isDown ? Promise.reject(new Error("down")) : run());
       const signal = on(store, { isPlain, through });
       await foreign("earlier");
       await using first = listen(signal);
       await eventually(() => first.lastEventId !== "");
       isDown = true;
       await using second = listen(signal);
-      await delay(60);
+      await delay(400);
       await foreign("in the outage");
       await delay(60);
       isDown = false;
