@@ -17,7 +17,8 @@
  */
 
 import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
-import { Connections } from "./internal/http/shutdown.ts";
+import { within } from "./internal/base/deadline.ts";
+import { background, Connections } from "./internal/http/shutdown.ts";
 import type { Mountable, Router } from "./router.ts";
 
 /** Options for {@linkcode serve}. */
@@ -111,6 +112,9 @@ const SIGNALS: Deno.Signal[] = globalThis.Deno?.build.os === "windows"
 /** How long the application may go on after its servers have stopped, to close what it opened. */
 const CLEANUP_TIME = 1000;
 
+/** How long runs that outlast the grace get to record their end. */
+const LAST_WORDS_TIME = 400;
+
 async function stopAll(): Promise<void> {
   exitAfter(Math.max(...running.values()) + CLEANUP_TIME / 2);
   await Promise.all([...running.keys()].map((server) => server.shutdown()));
@@ -133,7 +137,15 @@ async function drain(
   // First, because the runtime closes WebSockets at once, and live views have last words.
   await Promise.race([connections.stop(), overdue]);
   await Promise.race([http.shutdown().then(() => http.finished), overdue]);
+  if (running.size === 0) await Promise.race([backgroundFinished(), overdue]);
   clearTimeout(timer);
+  if (running.size > 0 || background.size === 0) return;
+  for (const work of background) work.end();
+  await within(LAST_WORDS_TIME, backgroundFinished());
+}
+
+function backgroundFinished(): Promise<unknown> {
+  return Promise.all([...background].map(({ finished }) => finished));
 }
 
 function portFromEnvironment(): number {

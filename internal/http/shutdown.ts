@@ -50,3 +50,12 @@ export class Connections {
 }
 
 const unowned = new Connections();
+
+/** What goes on after its request has been answered. It gets the grace of the last server to stop. */
+export interface Work {
+  readonly finished: Promise<void>;
+  /** Brings it to an end at once. */
+  end(): void;
+}
+
+export const background: Set<Work> = new Set();

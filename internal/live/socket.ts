@@ -2,6 +2,7 @@
 
 import * as d from "../../decode.ts";
 import { andThen, type Awaitable } from "../base/awaitable.ts";
+import { within } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
 import type { FromBrowser, FromServer } from "../browser/live.ts";
 import { type Access, type AccessOptions, watchAccess } from "../http/access.ts";
@@ -59,12 +60,6 @@ const HANDOVER_TIME = 1500;
 const ACCESS_HANDOVER_TIME = 20_000;
 /** A page cannot see the runtime's pings, so it needs a message to know that the link is alive. */
 const HEARTBEAT = 10_000;
-
-function within(time: number, work: Promise<unknown>): Promise<unknown> {
-  const { promise, resolve } = Promise.withResolvers();
-  const timer = setTimeout(resolve, time);
-  return Promise.race([work, promise]).finally(() => clearTimeout(timer));
-}
 
 export class LiveSocket implements Line, LongLived, Beating {
   readonly differ: Differ = new Differ();

@@ -1,0 +1,32 @@
+/** Hands out the pages of a finite source one item at a time, and can be stopped while it waits. */
+
+import type { ReadFinite } from "../signal/finite.ts";
+import type { Message } from "../signal/types.ts";
+import { RunError } from "./errors.ts";
+
+export function iterateRun<T, Item>(
+  read: ReadFinite<T>,
+  select: (message: Message<T>) => Item,
+  { after, signal }: { after?: string | null; signal?: AbortSignal },
+): AsyncIterableIterator<Item, undefined> & Disposable & {
+  return(): Promise<IteratorResult<Item, undefined>>;
+} {
+  const abort = new AbortController();
+  const stop = signal ? AbortSignal.any([signal, abort.signal]) : abort.signal;
+  const items = (async function* (): AsyncGenerator<Item, undefined> {
+    const pages = read(after ?? undefined, stop);
+    try {
+      let next;
+      while (!(next = await pages.next()).done) {
+        for (const message of next.value) if (!stop.aborted) yield select(message);
+      }
+      const status = next.value?.status ?? "stopped";
+      if (status !== "done" && status !== "stopped") throw new RunError(status);
+    } finally {
+      await pages.return(undefined);
+    }
+  })();
+  const close = items.return.bind(items);
+  const end = () => (abort.abort(), close(undefined));
+  return Object.assign(items, { return: end, [Symbol.dispose]: () => void end() });
+}

@@ -1,0 +1,120 @@
+/**
+ * How runs lie in a store. A run is a log: a note that names its runner, its tokens, and a note that
+ * ends it. Every append names the head that it expects, so nothing is stored twice, and nothing can
+ * follow the end. A runner, the process that produces, has a log that exists while it is alive, and one
+ * in which it is asked to stop runs.
+ */
+
+import type { LogPage } from "../broker/contract.ts";
+import { UNLIMITED } from "../broker/history.ts";
+import { type Appended, Link, type LinkOptions } from "../broker/link.ts";
+import { readRecord, writeRecord } from "../broker/record.ts";
+import { Turns } from "../broker/turns.ts";
+import type { EndStatus } from "../signal/finite.ts";
+import { newStamp } from "../signal/position.ts";
+
+export type Note =
+  | [kind: "start", runner: string]
+  | [kind: "end", status: Exclude<EndStatus, "unknown">]
+  | [kind: "stop", id: string]
+  | [kind: "beat"];
+
+/** What a run's log says of it. */
+export interface Standing {
+  readonly epoch: string;
+  readonly head: number;
+  readonly runner: string;
+  readonly status: "running" | Exclude<EndStatus, "unknown">;
+}
+
+const VERSION = 1;
+const EVERYTHING = { messages: UNLIMITED, age: 0, bytes: UNLIMITED };
+const ON_DEFAULT_TOPIC = [undefined];
+
+export function writeToken(value: unknown, action: string): string {
+  return writeRecord({ stamp: newStamp(), topics: ON_DEFAULT_TOPIC, value }, action);
+}
+
+export function writeNote(...note: Note): string {
+  return writeRecord({ stamp: newStamp(), topics: [], value: [VERSION, ...note] }, "keep a run");
+}
+
+/** A record that cannot be read ends the run for its reader, since a run never has a gap. */
+export function readLine(text: string): { value: unknown } | Note {
+  const record = readRecord(text);
+  if (record?.topics.length) return record;
+  const note = record?.value;
+  return Array.isArray(note) && note[0] === VERSION ? note.slice(1) as Note : ["end", "lost"];
+}
+
+export async function append(
+  link: Link,
+  records: string[],
+  ttl: number,
+  ifHead?: number,
+): Promise<Appended> {
+  return (await link.append(records, { retain: EVERYTHING, ttl, ifHead }))!;
+}
+
+export class RunLogs {
+  readonly options: LinkOptions;
+  /** For how long a run stays after its end. */
+  readonly ttl: number;
+  readonly #turns = new Turns(256);
+
+  constructor(options: LinkOptions, ttl: number) {
+    this.options = options;
+    this.ttl = ttl;
+  }
+
+  /** Runs a call that moves about so many `records`, when the store has room for it. */
+  inTurn<T>(records: number, call: () => Promise<T>): Promise<T> {
+    return this.#turns.take(1 + Math.floor(records / 32), call);
+  }
+
+  ofRun(id: string): Link {
+    return this.#link(
+      `aldis:run:${JSON.stringify([this.options.name, id])}`,
+      `the run ${JSON.stringify(id)}`,
+    );
+  }
+
+  lifeOf(runner: string): Link {
+    return this.#link(`aldis:runner:${runner}`);
+  }
+
+  inboxOf(runner: string): Link {
+    return this.#link(`aldis:runner:${runner}:stops`);
+  }
+
+  async standingOf(link: Link): Promise<Standing | undefined> {
+    const first = await link.read(0, 1);
+    const start = lineAt(first, 1);
+    if (!Array.isArray(start) || start[0] !== "start") return undefined;
+    const { epoch, head } = first;
+    const last = head === 1 ? start : lineAt(await link.read(head - 1, 1), head);
+    if (!last) return undefined;
+    return {
+      epoch,
+      head,
+      runner: start[1],
+      status: Array.isArray(last) && last[0] === "end" ? last[1] : "running",
+    };
+  }
+
+  /** Ends a run in its runner's place, unless it has moved on since `standing`. */
+  async end(link: Link, { head }: Standing, status: "stopped" | "lost"): Promise<void> {
+    await append(link, [writeNote("end", status)], this.ttl, head);
+  }
+
+  #link(name: string, subject = `the runs "${this.options.name}"`): Link {
+    return new Link({ ...this.options, name, subject, peek: true });
+  }
+}
+
+export function lineAt(
+  { records }: LogPage,
+  sequence: number,
+): ReturnType<typeof readLine> | undefined {
+  return records[0]?.[0] === sequence ? readLine(records[0][1]) : undefined;
+}

@@ -1,0 +1,214 @@
+/**
+ * Produces runs, from the first that a process starts until none is left. However many there are, it
+ * has one timer that flushes their tokens, one that shows it alive, and one watch for stop requests.
+ */
+
+import { pause } from "../base/deadline.ts";
+import type { Link } from "../broker/link.ts";
+import { background, type Work } from "../http/shutdown.ts";
+import { newEpoch } from "../signal/position.ts";
+import { append, readLine, type RunLogs, writeNote } from "./logs.ts";
+import { type Produce, Producer, type ProducerHost } from "./producer.ts";
+import { Tail } from "./tail.ts";
+
+/** For how long tokens gather before they are written. */
+const FLUSH_DELAY = 20;
+const RETRY_TIME = 250;
+const BEAT = 5000;
+/** A runner counts as dead this long after its last beat. */
+const LIFE = 20_000;
+/** A run that the store has refused to take for this long is given up. */
+const MAX_OUTAGE = 60_000;
+
+export interface RunnerHooks {
+  /** More of the run is stored, or it is over. */
+  onProgress(id: string): void;
+  /** It has no runs left, and takes no more. */
+  onIdle(): void;
+}
+
+export class Runner implements ProducerHost, Work {
+  readonly maxBytes: number;
+  readonly ttl: number;
+  readonly ttlWhileRunning: number;
+  readonly finished: Promise<void>;
+
+  readonly #name = newEpoch();
+  readonly #logs: RunLogs;
+  readonly #hooks: RunnerHooks;
+  readonly #life: Link;
+  readonly #inbox: Tail;
+  readonly #renewal: number;
+  readonly #runs = new Map<string, { producer: Producer; started: Promise<boolean> }>();
+  readonly #ids = new Map<Producer, string>();
+  readonly #unflushed = new Set<Producer>();
+  readonly #writing = new Set<Producer>();
+  readonly #idle = new AbortController();
+  readonly #finish: () => void;
+  #firstBeat: Promise<unknown> | undefined;
+  #flush: { timer: ReturnType<typeof setTimeout>; delay: number } | undefined;
+  #isFailing = false;
+
+  constructor(logs: RunLogs, maxBytes: number, hooks: RunnerHooks) {
+    this.#logs = logs;
+    this.#hooks = hooks;
+    this.#life = logs.lifeOf(this.#name);
+    this.#inbox = new Tail(logs.inboxOf(this.#name), logs);
+    this.maxBytes = maxBytes;
+    this.ttl = logs.ttl;
+    // If the runner dies, its runs must last until that is noticed, and then for their whole ttl.
+    this.#renewal = Math.max(2 * BEAT, Math.floor(logs.ttl / 10));
+    this.ttlWhileRunning = logs.ttl + this.#renewal + LIFE + 2 * BEAT;
+    ({ promise: this.finished, resolve: this.#finish } = Promise.withResolvers<void>());
+    background.add(this);
+    this.#keepBeating();
+    this.#heedStops();
+  }
+
+  producerOf(id: string): Producer | undefined {
+    return this.#runs.get(id)?.producer;
+  }
+
+  start(id: string, produce: Produce<unknown>): Promise<boolean> {
+    const earlier = this.#runs.get(id);
+    if (earlier) return earlier.started.then(() => false);
+    const producer = new Producer(this.#logs.ofRun(id), this.#name, this);
+    const started = this.#record(producer);
+    this.#runs.set(id, { producer, started });
+    this.#ids.set(producer, id);
+    this.#writing.add(producer);
+    // A start that failed may have been stored all the same, and then readers are waiting for it.
+    started.catch(() => this.#persist(producer, () => producer.recover(1))).then(() => {
+      if (!producer.isOver) producer.pump(produce);
+      this.#afterWrite(producer);
+    });
+    return started;
+  }
+
+  /** The server has stopped, and its grace is over. */
+  end(): void {
+    for (const { producer } of this.#runs.values()) producer.end("lost");
+  }
+
+  inTurn<T>(records: number, call: () => Promise<T>): Promise<T> {
+    return this.#logs.inTurn(records, call);
+  }
+
+  flushSoon(producer: Producer): void {
+    this.#unflushed.add(producer);
+    const delay = producer.isPressing ? 0 : FLUSH_DELAY;
+    if (this.#flush && this.#flush.delay <= delay) return;
+    clearTimeout(this.#flush?.timer);
+    this.#flush = { timer: setTimeout(() => this.#flushAll(), delay), delay };
+  }
+
+  async #record(producer: Producer): Promise<boolean> {
+    await (this.#firstBeat ??= this.#beat().catch((error) => {
+      this.#firstBeat = undefined;
+      throw error;
+    }));
+    await producer.write();
+    return producer.hasStarted;
+  }
+
+  #flushAll(): void {
+    this.#flush = undefined;
+    for (const producer of this.#unflushed) {
+      if (this.#writing.has(producer) || producer.unwritten === 0) continue;
+      this.#writing.add(producer);
+      this.#persist(producer, () => producer.write()).then(() => this.#afterWrite(producer));
+    }
+    this.#unflushed.clear();
+  }
+
+  /** Tries `step` through an outage, and gives the run up if that lasts. */
+  async #persist(producer: Producer, step: () => Promise<void>): Promise<void> {
+    for (const start = Date.now(); !producer.isOver;) {
+      try {
+        await step();
+        return void (this.#isFailing = false);
+      } catch (error) {
+        const isHopeless = Date.now() - start > MAX_OUTAGE;
+        if (isHopeless || !this.#isFailing) producer.link.report(error);
+        this.#isFailing = true;
+        if (isHopeless) producer.giveUp();
+        else await pause(RETRY_TIME, this.#idle.signal);
+      }
+    }
+  }
+
+  async #afterWrite(producer: Producer): Promise<void> {
+    const id = this.#ids.get(producer)!;
+    this.#writing.delete(producer);
+    if (producer.unwritten > 0) this.flushSoon(producer);
+    if (!producer.isOver) return this.#hooks.onProgress(id);
+    if (producer.hasStarted && !producer.isComplete) await this.#leaveLost(producer.link);
+    this.#runs.delete(id);
+    this.#ids.delete(producer);
+    this.#hooks.onProgress(id);
+    if (this.#runs.size === 0) await this.#retire();
+  }
+
+  /** Nobody would take a run for lost whose runner is alive. If this fails too, its log expires. */
+  async #leaveLost(link: Link): Promise<void> {
+    try {
+      const standing = await this.#logs.standingOf(link);
+      if (standing?.status === "running" && standing.runner === this.#name) {
+        await this.#logs.end(link, standing, "lost");
+      }
+    } catch {
+      // The outage has been reported.
+    }
+  }
+
+  async #retire(): Promise<void> {
+    this.#hooks.onIdle();
+    this.#idle.abort();
+    this.#inbox.close();
+    clearTimeout(this.#flush?.timer);
+    // Both would expire soon anyway.
+    await Promise.allSettled([this.#life.delete(), this.#inbox.link.delete()]);
+    background.delete(this);
+    this.#finish();
+  }
+
+  #beat(): Promise<unknown> {
+    return this.#life.append([writeNote("beat")], {
+      retain: { messages: 1, age: 0, bytes: 1000 },
+      ttl: LIFE,
+    });
+  }
+
+  async #keepBeating(): Promise<void> {
+    const { signal } = this.#idle;
+    for (let delay = BEAT; await pause(delay, signal), !signal.aborted;) {
+      delay = await this.#beat().then(() => BEAT, () => 4 * RETRY_TIME);
+      for (const { producer } of this.#runs.values()) {
+        if (Date.now() - producer.renewedAt >= this.#renewal) producer.renew();
+      }
+    }
+  }
+
+  async #heedStops(): Promise<void> {
+    const [inbox, { signal }] = [this.#inbox, this.#idle];
+    inbox.watch();
+    for (let [epoch, position] = ["", 0]; !signal.aborted;) {
+      const { version } = inbox;
+      const page = await inbox.read(position).catch(() => pause(4 * RETRY_TIME, signal));
+      if (!page) continue;
+      // The inbox expires when it is not used, and then counts from the start again.
+      const isAnew = page.epoch !== epoch && position > 0;
+      [epoch, position] = [page.epoch, isAnew ? 0 : page.records.at(-1)?.[0] ?? position];
+      for (const [, text] of page.records) {
+        const note = readLine(text);
+        if (Array.isArray(note) && note[0] === "stop") this.producerOf(note[1])?.end("stopped");
+      }
+      if (position >= page.head) await inbox.changed(version, signal);
+    }
+  }
+}
+
+/** Asks a runner, wherever it is, to stop a run. */
+export async function askToStop(logs: RunLogs, runner: string, id: string): Promise<void> {
+  await append(logs.inboxOf(runner), [writeNote("stop", id)], 2 * BEAT);
+}

@@ -1,0 +1,75 @@
+/** The end of one log, which any number of readers wait at and read with shared calls. */
+
+import type { LogPage } from "../broker/contract.ts";
+import type { Link } from "../broker/link.ts";
+import type { RunLogs } from "./logs.ts";
+
+export class Tail {
+  readonly link: Link;
+  /** Rises whenever the log may have changed. */
+  version = 0;
+  readers = 0;
+
+  readonly #logs: RunLogs;
+  readonly #reads = new Map<number, Promise<LogPage>>();
+  readonly #waiters = new Set<() => void>();
+  /** The head at the last read, which says how large the next page is likely to be. */
+  #head = Infinity;
+  #unwatch: (() => void) | undefined;
+
+  constructor(link: Link, logs: RunLogs) {
+    this.#logs = logs;
+    this.link = link;
+  }
+
+  get isWatched(): boolean {
+    return this.#unwatch !== undefined;
+  }
+
+  /** The page that begins with the record at `sequence`, as of the last wake or later. */
+  read(sequence: number): Promise<LogPage> {
+    let page = this.#reads.get(sequence);
+    if (!page) {
+      const expected = Math.min(Math.max(0, this.#head - sequence), this.link.pageRecords);
+      this.#reads.set(
+        sequence,
+        page = this.#logs.inTurn(expected, () => this.link.readFrom(sequence)),
+      );
+      const forget = () => this.#reads.get(sequence) === page && this.#reads.delete(sequence);
+      page.then(({ head }) => (this.#head = head, forget()), forget);
+    }
+    return page;
+  }
+
+  /** Resolves once the version is past `seen`, or on `stop`. */
+  changed(seen: number, stop: AbortSignal): Promise<void> {
+    if (this.version !== seen || stop.aborted) return Promise.resolve();
+    return new Promise((resolve) => {
+      const waiter = () => {
+        this.#waiters.delete(waiter);
+        stop.removeEventListener("abort", waiter);
+        resolve();
+      };
+      this.#waiters.add(waiter);
+      stop.addEventListener("abort", waiter);
+    });
+  }
+
+  readonly wake = (): void => {
+    this.version++;
+    this.#reads.clear();
+    for (const waiter of this.#waiters) waiter();
+  };
+
+  watch(): void {
+    if (this.#unwatch) return;
+    this.#unwatch = this.link.broker.watch(this.link.name, this.wake);
+    // It may have grown before the watch began.
+    this.wake();
+  }
+
+  close(): void {
+    this.#unwatch?.();
+    this.#unwatch = undefined;
+  }
+}
