@@ -16,14 +16,16 @@ import { type Listening, type ListenOptions, startListening } from "./internal/c
 import { watchPage } from "./internal/client/page.ts";
 import { createParser } from "./internal/client/parser.ts";
 import { readStream } from "./internal/client/stream.ts";
+import { RunError } from "./internal/runs/errors.ts";
 import { GapError } from "./internal/signal/types.ts";
 
 export { RefusedError } from "./internal/client/errors.ts";
 export type { Listening, ListenOptions, StreamEvent } from "./internal/client/listen.ts";
 export type { ListenStatus, StreamOptions } from "./internal/client/stream.ts";
+export { RunError } from "./internal/runs/errors.ts";
 export { GapError } from "./internal/signal/types.ts";
 
-const PARTS = { createParser, watchPage, readStream, RefusedError, GapError };
+const PARTS = { createParser, watchPage, readStream, RefusedError, GapError, RunError };
 
 /**
  * Every event of a stream from this call on, or from `after`, across any number of reconnects. The
@@ -54,7 +56,7 @@ export function listen<T = string>(url: string | URL, options?: ListenOptions<T>
 }
 
 /**
- * Serves `listen`, `GapError` and `RefusedError` as an ES module, for a page with no bundler.
+ * Serves `listen` and its errors as an ES module, for a page with no bundler.
  *
  * @example
  * ```ts
@@ -68,7 +70,7 @@ export function clientScript(request: Request): Response {
   return script(
     request,
     `const aldisParts = ${sourceOf(PARTS)};
-export const { GapError, RefusedError } = aldisParts;
+export const { GapError, RefusedError, RunError } = aldisParts;
 export const listen = (url, options) => (${startListening})(aldisParts, url, options);`,
   );
 }

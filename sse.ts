@@ -22,7 +22,9 @@ import { checkMaxAge, checkUntil } from "./internal/http/access.ts";
 import { withDefaults } from "./internal/http/headers.ts";
 import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
 import { type Feed, feeds } from "./internal/signal/feed.ts";
-import { Connection } from "./internal/sse/connection.ts";
+import { endingAt, finites, type ReadFinite } from "./internal/signal/finite.ts";
+import { cleanUp, Connection } from "./internal/sse/connection.ts";
+import { FiniteProducer } from "./internal/sse/finite.ts";
 import { checkEventName, heartbeatHint } from "./internal/sse/format.ts";
 import { IterableProducer } from "./internal/sse/iterable.ts";
 import type { Settings } from "./internal/sse/opening.ts";
@@ -44,8 +46,11 @@ export interface SseOptions<T> {
   snapshot?: (cursor: string) => unknown;
   /** The name of the snapshot's event. Default: `event`, or `snapshot` if that is a function. */
   snapshotEvent?: string;
-  /** An event to send when an iterable is exhausted, so that the page can stop reconnecting. */
-  closeEvent?: string;
+  /**
+   * The event to send when a run or an iterable is over, so that the page can stop reconnecting.
+   * Default: `end` for a run, and none for an iterable. `false` sends none.
+   */
+  closeEvent?: string | false;
   /** Milliseconds between heartbeats. Default 15,000; 0 sends none. */
   heartbeat?: number;
   /** Milliseconds that the browser should wait before it reconnects. */
@@ -71,7 +76,7 @@ const HEADERS: [string, string][] = [
 ];
 
 /**
- * Answers with a stream of events from a signal, a topic, a merge or any async iterable. The stream
+ * Answers with a stream of events from a signal, a topic, a merge, a run or any async iterable. The stream
  * starts after the request's `Last-Event-ID` header or `lastEventId` query parameter, or else now.
  *
  * @example
@@ -114,16 +119,26 @@ export function sse<T>(
     access: maxAge || until ? { maxAge, until, since: arrivalOf(request) } : undefined,
   });
   const feed = feeds.get(source) as Feed<T> | undefined;
+  const run = finites.get(source) as ReadFinite<T> | undefined;
+  if (run && options.snapshot) {
+    throw new TypeError(`Cannot ${ACTION}: a run takes no snapshot, since it has no gaps`);
+  }
+  if (run && endingAt(settings.after)) {
+    cleanUp(onClose);
+    return new Response(null, { status: 204, headers });
+  }
   const producer = feed
     ? new SignalProducer(feed, connection, settings)
-    : new IterableProducer(source, connection, settings, checkEventName(options.closeEvent));
+    : run
+    ? new FiniteProducer(run, connection, settings)
+    : new IterableProducer(source, connection, settings);
   return new Response(connection.open(producer), { headers });
 }
 
 const ACTION = "open an event stream";
 
 function readSettings<T>(request: Request, options: SseOptions<T>, heartbeat: number): Settings<T> {
-  const { event, data, filter, snapshot, retry } = options;
+  const { event, data, filter, snapshot, retry, closeEvent } = options;
   const usualName = typeof event === "function" ? "snapshot" : checkEventName(event);
   const takesHints = request.headers.get("accept")?.includes("text/event-stream") ?? false;
   // htmx 4 heeds `retry` only beside an event name. Without data, browsers dispatch nothing.
@@ -138,6 +153,8 @@ function readSettings<T>(request: Request, options: SseOptions<T>, heartbeat: nu
     snapshotEvent: checkEventName(options.snapshotEvent) ?? usualName,
     after: readCursor(request),
     takesHints,
+    isBrowser: request.headers.get("user-agent")?.startsWith("Mozilla/") ?? false,
+    closeEvent: closeEvent === false ? closeEvent : checkEventName(closeEvent),
     preamble: (takesHints ? heartbeatHint(heartbeat) : "") + retryBlock,
   };
 }

@@ -43,7 +43,7 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
     (async () => {
       const address = new URL(url, document.baseURI);
       for await (const block of parts.readStream(parts, address, { ...options, onStatus }, stop)) {
-        if (!stop.signal.aborted) take(block);
+        if (!stop.signal.aborted && block.data !== undefined) take(block);
       }
     })().catch((error) => {
       show(stop, "failed");

@@ -1,6 +1,7 @@
 /** Turns a stream's blocks into events. The function is sent as text, so it uses nothing outside. */
 
 import type { Schema } from "../decode/types.ts";
+import type { RunError } from "../runs/errors.ts";
 import type { GapError, GapReason } from "../signal/types.ts";
 import type { readStream, StreamOptions, StreamParts } from "./stream.ts";
 
@@ -22,6 +23,8 @@ export interface ListenOptions<T = string> extends StreamOptions {
   signal?: AbortSignal;
   /** Hears that events were missed, and the loop then goes on. Without it, the gap is thrown. */
   onGap?: (gap: Omit<GapError, "reason"> & { reason: GapReason | "unrenderable" }) => unknown;
+  /** Hears how a run has ended. Any other ending throws a `RunError`. */
+  onEnd?: (status: "done" | "stopped") => unknown;
   /** The event with which another server ends its stream. Aldis's own needs no naming. */
   closeEvent?: string;
 }
@@ -35,6 +38,7 @@ export interface Listening<T> extends AsyncIterableIterator<StreamEvent<T>, unde
 export interface ListenParts extends StreamParts {
   readonly readStream: typeof readStream;
   readonly GapError: typeof GapError;
+  readonly RunError: typeof RunError;
 }
 
 export function startListening<T>(
@@ -42,7 +46,7 @@ export function startListening<T>(
   address: string | URL,
   options: ListenOptions<T> = {},
 ): Listening<T> {
-  const { decode, signal, onGap, closeEvent } = options;
+  const { decode, signal, onGap, onEnd, closeEvent } = options;
   const { document, location } = globalThis as {
     document?: { baseURI: string };
     location?: { href: string };
@@ -68,8 +72,10 @@ export function startListening<T>(
 
   async function* read(): AsyncGenerator<StreamEvent<T>, undefined> {
     if (signal?.aborted) return;
-    for await (const { id, event, data, isLast } of parts.readStream(parts, url, options, stop)) {
-      if (isLast || event === closeEvent) return;
+    for await (const { id, event, data, ending } of parts.readStream(parts, url, options, stop)) {
+      if (ending === "done" || ending === "stopped") return void await onEnd?.(ending);
+      if (ending) throw new parts.RunError(ending as RunError["status"]);
+      if (event === closeEvent) return;
       if (event !== "gap") {
         yield { id, event, value: decode ? await checked(id, data!) : data as T };
         continue;

@@ -6,8 +6,8 @@ export interface Block {
   id: string;
   event: string;
   data: string | undefined;
-  /** Whether Aldis marked it as the end of the stream. */
-  isLast: boolean;
+  /** How the stream has ended, if Aldis marked this block as its last. */
+  ending: string | undefined;
 }
 
 /** What a stream says about its timing, in milliseconds. It holds from the line on. */
@@ -23,7 +23,8 @@ export function createParser(
   maxSize: number,
 ): (bytes: Uint8Array) => Generator<Block> {
   const decoder = new TextDecoder();
-  let [rest, event, isLast, endedInCr] = ["", "", false, false];
+  let [rest, event, endedInCr] = ["", "", false];
+  let ending: string | undefined;
   let data: string | undefined;
 
   function checkSize(size: number): void {
@@ -42,13 +43,13 @@ export function createParser(
       checkSize(line.length);
       const [, field, value] = /^([^:]*):? ?(.*)/s.exec(line)!;
       if (!line) {
-        yield { id, event: event || "message", data, isLast };
+        yield { id, event: event || "message", data, ending };
         [event, data] = ["", undefined];
       } else if (field === "data") data = data === undefined ? value : `${data}\n${value}`;
       else if (field === "event") event = value;
       else if (field === "id" && !value.includes("\0")) id = value;
       else if (field === "retry" && /^\d+$/.test(value)) timing.retry = Number(value);
-      else if (line === ":aldis end") isLast = true;
+      else if (line.startsWith(":aldis end ")) ending = line.slice(11);
       else if (/^:aldis heartbeat \d+$/.test(line)) timing.heartbeat = Number(line.slice(17));
     }
     checkSize(rest.length);

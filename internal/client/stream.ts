@@ -33,7 +33,7 @@ export interface StreamParts {
   readonly RefusedError: typeof RefusedError;
 }
 
-/** Gives the blocks that have data, until the server ends the stream or `stop` is aborted. */
+/** Gives the blocks that have data or an ending, until the server ends the stream or `stop` is aborted. */
 export async function* readStream(
   parts: StreamParts,
   url: URL,
@@ -97,8 +97,8 @@ export async function* readStream(
         for (const block of parse(chunk.value)) {
           if (block.id !== id || block.data !== undefined) failures = 0;
           id = block.id;
-          if (block.data !== undefined) yield block;
-          if (block.isLast) return true;
+          if (block.data !== undefined || block.ending) yield block;
+          if (block.ending) return true;
         }
       }
       if (Date.now() - openedAt > 3000) failures = 0;

@@ -5,6 +5,7 @@ import { GapError, LagError, type Message } from "../../signal.ts";
 import { type Awaitable, isThenable } from "../base/awaitable.ts";
 import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
 import { feeds as signalFeeds } from "../signal/feed.ts";
+import { endingAt, finites, type ReadFinite } from "../signal/finite.ts";
 import { whenSettled } from "../signal/loops.ts";
 import { Subscriber } from "../signal/subscription.ts";
 import { holdUntil, type Opener } from "./connected.ts";
@@ -29,7 +30,7 @@ export interface Host {
 type Update = (state: unknown, value?: unknown) => Outcome<unknown>;
 
 interface Plan {
-  sources: { source: AsyncIterable<unknown>; update: Update; onGap: Update | undefined }[];
+  sources: { source: AsyncIterable<unknown>; update: Update; onGap?: Update; onEnd?: Update }[];
   timers: { interval: number; update: Update }[];
   openers: Opener[];
 }
@@ -38,8 +39,8 @@ const MAX_TIMERS = 1000;
 
 function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Plan {
   const plan: Plan = { sources: [], timers: [], openers: [] };
-  const on: On<unknown> = (source, update, { onGap } = {}) =>
-    void plan.sources.push({ source, update: update as Update, onGap });
+  const on: On<unknown> = (source, update, { onGap, onEnd } = {}) =>
+    void plan.sources.push({ source, update: update as Update, onGap, onEnd: onEnd as Update });
   on.every = (interval, update) => {
     wholeNumber("start a timer", "the interval", interval, { min: 1, max: MAX_DELAY });
     plan.timers.push({ interval, update });
@@ -90,7 +91,7 @@ export class Session {
   #queue: Promise<void> = Promise.resolve();
   /** Replaced at each mount, which makes the steps of the one before void. */
   #feeds: AsyncIterator<unknown>[] | undefined;
-  /** Aborts to let go of what `on.connected` opened. */
+  /** Aborts to let go of runs, and of what `on.connected` opened. */
   #holding: AbortController | undefined;
   #renderTimer: ReturnType<typeof setTimeout> | undefined;
   /** Set while a step runs. */
@@ -193,7 +194,9 @@ export class Session {
     const { source, update, onGap } = plan.sources[index];
     const cursors = this.#current.cursors!;
     const feed = signalFeeds.get(source);
+    const readRun = finites.get(source);
     try {
+      if (readRun) return await this.#followRun(readRun, plan.sources[index], index, feeds);
       if (!feed) {
         const iterator = feeds[index] = source[Symbol.asyncIterator]();
         for (let next; this.#feeds === feeds && !(next = await iterator.next()).done;) {
@@ -221,6 +224,31 @@ export class Session {
         this.#follow(plan, index, feeds);
         this.#render();
       });
+    }
+  }
+
+  async #followRun(
+    read: ReadFinite<unknown>,
+    { update, onEnd }: Plan["sources"][number],
+    index: number,
+    feeds: unknown,
+  ): Promise<void> {
+    const cursors = this.#current.cursors!;
+    if (endingAt(cursors[index])) return;
+    const pages = read(cursors[index], (this.#holding ??= new AbortController()).signal);
+    let next;
+    while (!(next = await pages.next()).done) {
+      for (const { id, value } of next.value) {
+        await this.#feed(feeds, (state) => update(state, value), () => cursors[index] = id);
+      }
+    }
+    const ending = next.value;
+    if (ending) {
+      await this.#feed(
+        feeds,
+        (state) => onEnd?.(state, ending.status),
+        () => cursors[index] = ending.id,
+      );
     }
   }
 

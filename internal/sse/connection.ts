@@ -161,11 +161,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     connections.delete(this);
     signal?.removeEventListener("abort", this);
     this.#producer.onClose();
-    if (!onClose) return;
-    // Later, because a client can be cut off in the middle of somebody else's send.
-    Promise.resolve().then(onClose).catch((error) =>
-      console.error("Cannot clean up after an event stream:", error)
-    );
+    cleanUp(onClose);
   }
 
   #watchForStall(): void {
@@ -177,4 +173,12 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     clearTimeout(this.#stallTimer);
     this.#stallTimer = undefined;
   }
+}
+
+/** Runs `onClose` later, because a client can be cut off in the middle of somebody else's send. */
+export function cleanUp(onClose: (() => unknown) | undefined): void {
+  if (!onClose) return;
+  Promise.resolve().then(onClose).catch((error) =>
+    console.error("Cannot clean up after an event stream:", error)
+  );
 }

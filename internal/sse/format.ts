@@ -19,7 +19,7 @@ const WHOLE_PIECES = 16;
 const MAX_VARIANTS = 16;
 
 /** Hints are comments, which `listen` understands and other clients pass over. */
-export const END_HINT = ":aldis end\n";
+export const endHint = (status: string): string => `:aldis end ${status}\n`;
 export const heartbeatHint = (interval: number): string => `:aldis heartbeat ${interval}\n\n`;
 
 const encoder = new TextEncoder();

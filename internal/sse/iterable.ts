@@ -2,7 +2,7 @@
 
 import { iterate } from "../base/iterate.ts";
 import type { Connection, Producer } from "./connection.ts";
-import { encode, END_HINT, frame, gapFrame, PIECE_SIZE, render } from "./format.ts";
+import { encode, endHint, frame, gapFrame, PIECE_SIZE, render } from "./format.ts";
 import { type Settings, writeSnapshot } from "./opening.ts";
 import { type Flushable, flushSoon } from "./schedule.ts";
 
@@ -13,7 +13,6 @@ export class IterableProducer<T> implements Producer, Flushable {
   readonly #iterator: AsyncIterator<T>;
   readonly #connection: Connection;
   readonly #settings: Settings<T>;
-  readonly #closeEvent: string | undefined;
   #pending = "";
   #finished = false;
   #isStopped = false;
@@ -23,12 +22,10 @@ export class IterableProducer<T> implements Producer, Flushable {
     source: AsyncIterable<T>,
     connection: Connection,
     settings: Settings<T>,
-    closeEvent: string | undefined,
   ) {
     this.#iterator = iterate(source);
     this.#connection = connection;
     this.#settings = settings;
-    this.#closeEvent = closeEvent;
   }
 
   start(): void {
@@ -85,8 +82,9 @@ export class IterableProducer<T> implements Producer, Flushable {
         const [event, text] = render([{ id: "", topic: undefined, value }], this.#settings);
         if (text !== undefined) this.#add(frame("", event, text));
       }
-      const last = this.#closeEvent ? frame("", this.#closeEvent, "") : "";
-      if (this.#settings.takesHints) this.#add(`${END_HINT}${last || "\n"}`);
+      const { closeEvent, takesHints } = this.#settings;
+      const last = closeEvent ? frame("", closeEvent, "") : "";
+      if (takesHints) this.#add(`${endHint("done")}${last || "\n"}`);
       else if (last) this.#add(last);
     } catch (error) {
       if (!connection.closed) console.error("Cannot read the source of an event stream:", error);

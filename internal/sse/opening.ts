@@ -9,6 +9,8 @@ export interface Settings<T> extends Format<T> {
   readonly after: string | undefined;
   /** Whether the client asked for an event stream by name, and so is a program that parses it. */
   readonly takesHints: boolean;
+  readonly isBrowser: boolean;
+  readonly closeEvent: string | false | undefined;
   /** Text to open the stream with. */
   readonly preamble: string;
   readonly snapshot: ((cursor: string) => unknown) | undefined;
