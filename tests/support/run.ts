@@ -15,7 +15,7 @@ const given = Deno.args.filter((arg) => arg !== "--std" && arg !== "--oldest");
 
 const OLDEST = "deno@2.5.0";
 const CORE =
-  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|broker|cache|redis|postgres|kv)(?!.*browser).*_test\.ts$/;
+  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
