@@ -78,7 +78,7 @@ export function serve<Context = undefined>(
 
   const connections = new Connections();
   const http = Deno.serve({ ...listen, port }, (request, info) => {
-    connections.own(request);
+    connections.own(request, info);
     return router.handle(request, context, undefined, info);
   });
 

@@ -82,15 +82,18 @@ Deno.test("a gap or an outage in until ends the stream too, as any iterable can"
 Deno.test("a logout while the route is still checking ends the stream that it then opens", async () => {
   const store = new ModelStore();
   const local = new Signal();
+  const copying = (next) => (request, args) => next(new Request(request), args);
   for (const [here, there] of [[local, local], [signalOn(store), signalOn(store)]]) {
     let isSignedIn = true;
-    await using server = listen(new Router().get("/", async (request) => {
-      if (!isSignedIn) throw new HttpError(403);
-      await delay(5);
-      isSignedIn = false;
-      await there.topic("ann").send();
-      return sse(request, new Signal(), { until: here.topic("ann"), retry: 1 });
-    }));
+    await using server = listen(
+      new Router().use(copying).get("/", async (request) => {
+        if (!isSignedIn) throw new HttpError(403);
+        await delay(5);
+        isSignedIn = false;
+        await there.topic("ann").send();
+        return sse(request, new Signal(), { until: here.topic("ann"), retry: 1 });
+      }),
+    );
     await assertRejects(() => follow(server.origin).next(), RefusedError);
   }
 });

@@ -45,6 +45,8 @@ interface Joined {
   /** The serial of the last event that the render holds. */
   heard: number;
   hasConnected: boolean;
+  /** Its page was turned away. Whoever signs in next must not inherit its state or its events. */
+  isRefused: boolean;
   /** Events that wait for a connection, and sent ones that no checkpoint holds yet. */
   unsent: EventMessage[];
   unsaved: EventMessage[];
@@ -64,7 +66,7 @@ export function startLive(browser: Browser, parts: Parts): void {
   const setStatus = (view: Joined, status: string) => view.root.setAttribute("live-status", status);
   const send = (message: FromBrowser) => socket.send(JSON.stringify(message));
   const join = (view: Joined) =>
-    send(["join", view.id, view.root.getAttribute("live-view")!, view.token]);
+    view.isRefused || send(["join", view.id, view.root.getAttribute("live-view")!, view.token]);
 
   function sendEvent(view: Joined, message: EventMessage): void {
     if (statusOf(view) === "connected" && send(message)) {
@@ -82,6 +84,7 @@ export function startLive(browser: Browser, parts: Parts): void {
       tree: "",
       heard: 0,
       hasConnected: false,
+      isRefused: false,
       unsent: [],
       unsaved: [],
       told: new Map(),
@@ -180,7 +183,7 @@ export function startLive(browser: Browser, parts: Parts): void {
   }
 
   const socket = parts.keepSocket(browser, new URL("socket", document.currentScript.src), {
-    isNeeded: () => views.size > 0,
+    isNeeded: () => [...views.values()].some((view) => !view.isRefused),
     onOpen() {
       templates = {};
       views.forEach(join);
@@ -190,10 +193,15 @@ export function startLive(browser: Browser, parts: Parts): void {
       for (const view of views.values()) {
         // Sending a field again that was too large would close the next socket too.
         if (code === 1009) view.told.clear();
-        setStatus(view, "disconnected");
+        if (!view.isRefused) setStatus(view, "disconnected");
       }
     },
-    onRefused: () => views.forEach((view) => setStatus(view, "failed")),
+    onRefused() {
+      for (const view of views.values()) {
+        view.isRefused = true;
+        setStatus(view, "failed");
+      }
+    },
   });
   new browser.MutationObserver(scan).observe(document, {
     childList: true,

@@ -8,6 +8,8 @@ import { iterate } from "../base/iterate.ts";
 import { type Feed, feeds } from "../signal/feed.ts";
 import { Follower } from "../signal/follower.ts";
 
+const BUSY_CHECK = 250;
+
 export interface AccessOptions {
   readonly maxAge: number | undefined;
   readonly until: AsyncIterable<unknown> | undefined;
@@ -36,10 +38,21 @@ export function checkUntil<T>(action: string, until: T): T {
   );
 }
 
-/** `end` may be called more than once, and in the middle of somebody else's send. */
-export function watchAccess({ maxAge, until, since }: AccessOptions, end: () => void): Access {
+/** `end` may be called more than once, and in the middle of somebody else's send. While the
+ * connection `isBusy`, it is put off, though not past `maxAge`. */
+export function watchAccess(
+  { maxAge, until, since }: AccessOptions,
+  end: () => void,
+  isBusy: () => boolean = () => false,
+): Access {
   // Spread, so that clients do not return together; and early, so that it never outlasts a token.
-  const timer = maxAge && setTimeout(end, maxAge * (1 - Math.random() / 5));
+  let spare = (maxAge ?? 0) * Math.random() / 5;
+  let timer = maxAge && setTimeout(endIfQuiet, maxAge - spare);
+  function endIfQuiet(): void {
+    if (spare <= 0 || !isBusy()) return end();
+    timer = setTimeout(endIfQuiet, Math.min(spare, BUSY_CHECK));
+    spare -= BUSY_CHECK;
+  }
   const feed = until && feeds.get(until);
   const watch = feed ? new SignalWatch(feed, since, end) : until && watchIterable(until, end);
   return {

@@ -12,6 +12,20 @@ const ARRIVAL = Symbol("arrival");
 
 type Owned = Request & { [OWNER]?: Connections; [ARRIVAL]?: number };
 
+const RECEIVED = Symbol("request");
+
+type Received = { [RECEIVED]?: Owned };
+
+/** Gives a request that a middleware has made the server and the arrival of the one that it replaces. */
+export function inherit(request: Owned, info: object | undefined): Request {
+  const received = (info as Received | undefined)?.[RECEIVED];
+  if (received && received !== request) {
+    request[OWNER] = received[OWNER];
+    request[ARRIVAL] = received[ARRIVAL];
+  }
+  return request;
+}
+
 /** When `serve` received the request. */
 export function arrivalOf(request: Request): number | undefined {
   return (request as Owned)[ARRIVAL];
@@ -27,7 +41,8 @@ export class Connections {
     return (request as Owned)[OWNER] ?? unowned;
   }
 
-  own(request: Request): void {
+  own(request: Request, info: object): void {
+    (info as Received)[RECEIVED] = request;
     (request as Owned)[OWNER] = this;
     (request as Owned)[ARRIVAL] = Date.now();
   }
@@ -44,7 +59,7 @@ export class Connections {
   /** Ends the open connections, and any that a request in flight opens later. */
   async stop(): Promise<void> {
     this.#stopping = true;
-    // Middleware may have replaced a request, which hides its server. Ending too many is harmless.
+    // A handler may have replaced its request, which hides its server. Ending too many is harmless.
     await Promise.all([...this.#open, ...unowned.#open].map((connection) => connection.end()));
   }
 }

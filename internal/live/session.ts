@@ -96,6 +96,7 @@ export class Session {
   #renderTimer: ReturnType<typeof setTimeout> | undefined;
   /** Set while a step runs. */
   #afterStep: (() => void)[] | undefined;
+  #intervals = 0;
   #isStopped = false;
   #failedAt = 0;
   #backoff = 0;
@@ -117,6 +118,11 @@ export class Session {
   betweenSteps(use: () => void): void {
     if (this.#afterStep) this.#afterStep.push(use);
     else use();
+  }
+
+  /** Whether a step or a timer of `after` is under way, which a new connection would not have. */
+  get isBusy(): boolean {
+    return this.pending > 0 || this.#timers.size > this.#intervals;
   }
 
   get current(): Checkpoint {
@@ -177,6 +183,7 @@ export class Session {
       const { signal } = this.#holding ??= new AbortController();
       holdUntil(signal, open, (error) => this.#host.onError(error));
     }
+    this.#intervals = plan.timers.length;
     for (const { interval, update } of plan.timers) {
       let isDue = false;
       this.#timers.add(setInterval(async () => {

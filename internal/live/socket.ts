@@ -104,7 +104,7 @@ export class LiveSocket implements Line, LongLived, Beating {
       this.#access = watchAccess(access, () => {
         if (this.#hasAccess) queueMicrotask(() => this.#handOver(ACCESS_HANDOVER_TIME));
         this.#hasAccess = false;
-      });
+      }, () => this.#joined().some(({ session }) => session.isBusy));
     };
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => {

@@ -1,6 +1,7 @@
 /** Builds the function that runs for a route: its middleware, context and error handling. */
 
 import { andThen, attempt, type Awaitable, isThenable } from "../base/awaitable.ts";
+import { inherit } from "../http/shutdown.ts";
 import { HttpError } from "../http/status.ts";
 import { error as errorResponse } from "../response/error.ts";
 import type { ErrorHandler, HandlerArgs } from "./types.ts";
@@ -24,11 +25,13 @@ export function toLayers(middleware: unknown, action: string): Layer[] {
 
 /** The first layer is the outermost. */
 export function applyLayers(layers: readonly Layer[], run: Run): Run {
+  if (layers.length === 0) return run;
+  const innermost: Run = (request, args) => run(inherit(request, args.info), args);
   return layers.reduceRight((next, layer) => {
     const handler = layer(next);
     if (typeof handler === "function") return handler;
     throw new TypeError("Cannot use a middleware: it must return a handler, (next) => handler");
-  }, run);
+  }, innermost);
 }
 
 /** Turns what `run` throws into a response. */

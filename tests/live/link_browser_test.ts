@@ -64,11 +64,13 @@ browserTest("a live view notices silence, and tells a refusal from an outage", a
     await isIn(page, "connected");
   });
 
-  await t.step("a refusal is final", async () => {
+  await t.step("a refusal is final, whoever signs in next", async () => {
     verdict = () => false;
     await signedOut.send();
     await isIn(page, "failed");
     const before = checks;
+    verdict = () => true;
+    await page.evaluate(() => dispatchEvent(new Event("online")));
     await page.clock.fastForward(60_000);
     await delay(300);
     assertEquals(checks, before);
