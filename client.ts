@@ -8,13 +8,12 @@
  * @module
  */
 
-import { fingerprint } from "./internal/base/fingerprint.ts";
 import { prelude, sourceOf } from "./internal/browser/source.ts";
 import { RefusedError } from "./internal/client/errors.ts";
-import { adoptHtmx } from "./internal/client/htmx.ts";
 import { type Listening, type ListenOptions, startListening } from "./internal/client/listen.ts";
 import { watchPage } from "./internal/client/page.ts";
 import { createParser } from "./internal/client/parser.ts";
+import { scriptResponse } from "./internal/client/script.ts";
 import { readStream } from "./internal/client/stream.ts";
 import { RunError } from "./internal/runs/errors.ts";
 import { GapError } from "./internal/signal/types.ts";
@@ -28,7 +27,7 @@ export { GapError } from "./internal/signal/types.ts";
 const PARTS = { createParser, watchPage, readStream, RefusedError, GapError, RunError };
 
 /**
- * Every event of a stream from this call on, or from `after`, across any number of reconnects. The
+ * Every event of a stream from its first connect on, or from `after`, across any number of reconnects. The
  * loop ends when the server ends the stream. It throws a `GapError` if events were missed and there
  * is no `onGap`, and a `RefusedError` if the server refuses.
  *
@@ -67,40 +66,10 @@ export function listen<T = string>(url: string | URL, options?: ListenOptions<T>
  * ```
  */
 export function clientScript(request: Request): Response {
-  return script(
+  return scriptResponse(
     request,
-    `const aldisParts = ${sourceOf(PARTS)};
+    `${prelude()}const aldisParts = ${sourceOf(PARTS)};
 export const { GapError, RefusedError, RunError } = aldisParts;
 export const listen = (url, options) => (${startListening})(aldisParts, url, options);`,
   );
-}
-
-/**
- * Serves a script that gives the streams of htmx 2 and 4 the care of `listen`, and shows their state
- * as `sse-status` on the `<html>` element. Load it just after htmx, without `defer`.
- *
- * @example
- * ```ts
- * import { Router } from "@aldis/aldis";
- * import { htmxScript } from "@aldis/aldis/client";
- *
- * const app = new Router().get("/aldis-htmx.js", htmxScript);
- * ```
- */
-export function htmxScript(request: Request): Response {
-  return script(request, `(${adoptHtmx})(${sourceOf(PARTS)});`, true);
-}
-
-function script(request: Request, code: string, isClassic = false): Response {
-  const text = isClassic ? `{\n${prelude()}${code}\n}\n` : `${prelude()}${code}\n`;
-  const etag = `"${fingerprint(text)}"`;
-  const isKnown = request.headers.get("if-none-match")?.includes(etag);
-  return new Response(isKnown ? null : text, {
-    status: isKnown ? 304 : 200,
-    headers: {
-      "content-type": "text/javascript; charset=utf-8",
-      "cache-control": "public, max-age=600, stale-while-revalidate=86400",
-      etag,
-    },
-  });
 }

@@ -6,24 +6,36 @@
 import type { Block } from "./parser.ts";
 import type { ListenStatus, readStream, StreamOptions, StreamParts } from "./stream.ts";
 
+interface Element {
+  readonly attributes: Iterable<{ readonly name: string; value: string }>;
+  setAttribute(name: string, value: string): void;
+}
+
 interface HtmxPage {
   readonly htmx: { config: { sse?: object }; createEventSource?(url: string): unknown };
   readonly document: EventTarget & {
     readonly baseURI: string;
-    readonly documentElement: { setAttribute(name: string, value: string): void };
+    readonly documentElement: Element;
+    querySelectorAll(selector: string): Iterable<Element>;
   };
 }
 
 /** What htmx 4 knows of a request. */
 interface RequestContext {
-  readonly sourceElement: { getAttribute(name: string): string | null };
-  readonly request: { readonly method: string };
+  readonly sourceElement: Element;
+  readonly request: { readonly method: string; readonly action: string };
   fetch?(url: string, init: StreamOptions): Response;
 }
 
 export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }): void {
   const { htmx, document } = globalThis as unknown as HtmxPage;
+  const lastIds = new Map<string, string>();
   const statuses = new Map<object, string>();
+
+  const resolve = (url: string) => new URL(url, document.baseURI);
+  const streamOf = (url: string) => resolve(url).href.replace(/[?&]lastEventId=[^&]*/, "");
+  const connectsTo = ({ attributes }: Element) =>
+    [...attributes].filter(({ name }) => /sse.connect$/.test(name));
 
   function show(stream: object, status: ListenStatus | "failed"): void {
     if (status === "closed") statuses.delete(stream);
@@ -41,9 +53,11 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
     const stop = new AbortController();
     const onStatus = (status: ListenStatus) => (show(stop, status), options.onStatus?.(status));
     (async () => {
-      const address = new URL(url, document.baseURI);
+      const address = resolve(url);
       for await (const block of parts.readStream(parts, address, { ...options, onStatus }, stop)) {
-        if (!stop.signal.aborted && block.data !== undefined) take(block);
+        if (stop.signal.aborted || block.data === undefined) continue;
+        if (block.event === "gap") document.documentElement.setAttribute("sse-gap", "");
+        take(block);
       }
     })().catch((error) => {
       show(stop, "failed");
@@ -56,18 +70,33 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
   }
 
   htmx.createEventSource = (url) => {
+    lastIds.delete(streamOf(url));
     const source = new EventTarget() as EventTarget & { onopen?(): void; close(): void };
     const onStatus = (status: ListenStatus) => status === "connected" && source.onopen?.();
     source.close = open(url, { credentials: "include", onStatus }, ({ id, event, data }) => {
       source.dispatchEvent(new MessageEvent(event, { data, lastEventId: id }));
+      lastIds.set(streamOf(url), id);
     });
     return source;
   };
 
+  // htmx 2 saves a page for Back with the messages so far, so its streams must resume after those.
+  document.addEventListener("htmx:beforeHistorySave", () => {
+    for (const attribute of [...document.querySelectorAll("[sse-connect]")].flatMap(connectsTo)) {
+      const url = resolve(attribute.value);
+      const id = lastIds.get(streamOf(attribute.value));
+      url.searchParams.set("lastEventId", id!);
+      if (id && id !== "0") attribute.value = url.href;
+    }
+  });
+
   htmx.config.sse = { ...htmx.config.sse, pauseOnBackground: false };
   document.addEventListener("htmx:before:request", (event) => {
     const { ctx } = (event as CustomEvent<{ ctx: RequestContext }>).detail;
-    if (ctx.request.method !== "GET" || !ctx.sourceElement.getAttribute("hx-sse:connect")) return;
+    const { method, action } = ctx.request;
+    const isConnect = ({ value }: { value: string }) =>
+      resolve(value).pathname === resolve(action).pathname;
+    if (method !== "GET" || !connectsTo(ctx.sourceElement).some(isConnect)) return;
     ctx.fetch = (url, { headers, credentials }) => {
       let close: () => void;
       const text = new ReadableStream<string>({

@@ -4,6 +4,7 @@
 export interface Block {
   /** The last id so far, which need not be this block's. */
   id: string;
+  hasId: boolean;
   event: string;
   data: string | undefined;
   /** How the stream has ended, if Aldis marked this block as its last. */
@@ -23,7 +24,7 @@ export function createParser(
   maxSize: number,
 ): (bytes: Uint8Array) => Generator<Block> {
   const decoder = new TextDecoder();
-  let [rest, event, endedInCr] = ["", "", false];
+  let [rest, event, hasId, endedInCr] = ["", "", false, false];
   let ending: string | undefined;
   let data: string | undefined;
 
@@ -43,11 +44,11 @@ export function createParser(
       checkSize(line.length);
       const [, field, value] = /^([^:]*):? ?(.*)/s.exec(line)!;
       if (!line) {
-        yield { id, event: event || "message", data, ending };
-        [event, data] = ["", undefined];
+        yield { id, hasId, event: event || "message", data, ending };
+        [event, data, hasId] = ["", undefined, false];
       } else if (field === "data") data = data === undefined ? value : `${data}\n${value}`;
       else if (field === "event") event = value;
-      else if (field === "id" && !value.includes("\0")) id = value;
+      else if (field === "id" && !value.includes("\0")) [id, hasId] = [value, true];
       else if (field === "retry" && /^\d+$/.test(value)) timing.retry = Number(value);
       else if (line.startsWith(":aldis end ")) ending = line.slice(11);
       else if (/^:aldis heartbeat \d+$/.test(line)) timing.heartbeat = Number(line.slice(17));

@@ -80,7 +80,10 @@ export async function* readStream(
     const all = new Headers(given);
     all.set("accept", "text/event-stream");
     if (id) all.set("last-event-id", String.fromCharCode(...new TextEncoder().encode(id)));
-    return fetch(url, { headers: all, credentials, signal }).catch(() => {});
+    return fetch(url, { headers: all, credentials, signal }).catch((error) => {
+      // Any other error, such as a permission that Deno lacks, would not pass.
+      if (!(error instanceof TypeError) && !signal.aborted) throw error;
+    });
   }
 
   /** Reads one connection, and says whether the server has ended the stream for good. */
@@ -95,7 +98,7 @@ export async function* readStream(
         const chunk = await within(silenceLimit(), reader.read().catch(() => {}));
         if (!chunk || chunk.done) break;
         for (const block of parse(chunk.value)) {
-          if (block.id !== id || block.data !== undefined) failures = 0;
+          if (block.hasId || block.data !== undefined) failures = 0;
           id = block.id;
           if (block.data !== undefined || block.ending) yield block;
           if (block.ending) return true;

@@ -91,7 +91,23 @@ browserTest("the htmx script shows how a stream has ended", async (open) => {
     const refused = await open(`${server.origin}/${kind}?from=/refused`);
     await isIn(refused, "failed");
     assertStringIncludes(refused.errors.join(), "the server answered 403");
+    const gapped = await open(`${server.origin}/${kind}?from=/items%3FlastEventId=nonsense`);
+    await gapped.waitForSelector("[sse-gap]", { state: "attached" });
+    await gapped.close();
   }
+});
+
+browserTest("htmx 2 shows each message once when Back restores a boosted page", async (open) => {
+  const numbers = new Signal();
+  await using server = listen(pagesOn(numbers));
+  const page = await open(`${server.origin}/htmx2?boost`);
+  await numbers.send("before");
+  await shows(page, ["before"]);
+  await page.click("a");
+  await shows(page, []);
+  await numbers.send("while away");
+  await page.evaluate(() => history.back());
+  await shows(page, ["before", "while away"]);
 });
 
 browserTest(
