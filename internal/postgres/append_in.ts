@@ -3,10 +3,10 @@
 import type { Broker } from "../broker/contract.ts";
 import { UNLIMITED } from "../broker/history.ts";
 import type { PostgresQueries } from "./client.ts";
-import { ignore, type Session } from "./driver.ts";
+import { type Driver, ignore, type Session } from "./driver.ts";
 import { keyText } from "./fragments.ts";
 import type { Numbering } from "./numbering.ts";
-import { carefulInsert, insert } from "./pending.ts";
+import { carefulInsert, insert, queuedInsert } from "./pending.ts";
 import { isPg } from "./pg.ts";
 import { type Connection, pgSession } from "./pg_connection.ts";
 import { postgresJsSession } from "./postgres_js.ts";
@@ -15,18 +15,24 @@ import { ownSession } from "./transaction.ts";
 
 const EVERYTHING = { messages: UNLIMITED, age: 0, bytes: UNLIMITED };
 
-export function appendIn(tables: Tables, numbering: Numbering): Broker["appendIn"] {
+export function appendIn(driver: Driver, tables: Tables, numbering: Numbering): Broker["appendIn"] {
   // Nothing is awaited before the statement, so it comes before the caller's next one.
   return async ({ name, keys, retain = EVERYTHING }, transaction, record) => {
-    const { session, isSurelyOpen } = join(transaction);
+    const { session, isSurelyOpen, driver: owner } = join(transaction);
     const { identity } = tables;
     const limits = [retain.messages, retain.age, retain.bytes].map(String);
     const fields = [name, record, keyText(keys?.[0]), ...limits];
+    const wakes = !numbering.isBusy(name);
+    // Along with `COMMIT`, it costs no round trip.
+    if (identity && owner === driver && session.queue) {
+      return session.queue(queuedInsert(fields, wakes), () => numbering.follow(name));
+    }
+
     /** The tables may have been made anew, and then the next transaction must know of it. */
     const lookAgain = () => (tables.forget(), numbering.flush(name).catch(ignore));
 
     const sending = isSurelyOpen && identity
-      ? session.value(insert(!numbering.isBusy(name)), [...fields, identity])
+      ? session.value(insert(wakes), [...fields, identity])
       : session.value(carefulInsert(fields, identity));
     const id = await sending.catch((error) => {
       if (isChangedSchema(error)) lookAgain();
@@ -38,9 +44,9 @@ export function appendIn(tables: Tables, numbering: Numbering): Broker["appendIn
   };
 }
 
-function join(transaction: object): { session: Session; isSurelyOpen: boolean } {
-  const session = ownSession(transaction);
-  if (session) return { session, isSurelyOpen: true };
+function join(transaction: object): { session: Session; isSurelyOpen: boolean; driver?: Driver } {
+  const own = ownSession(transaction);
+  if (own) return { ...own, isSurelyOpen: true };
   if ("unsafe" in transaction && ("savepoint" in transaction || "release" in transaction)) {
     const session = postgresJsSession(transaction as PostgresQueries);
     return { session, isSurelyOpen: "savepoint" in transaction };

@@ -88,7 +88,7 @@ function brokerOn(driver: Driver): Broker {
       const reply = readReply(await use(call, (access) => append(access, call, records, keep)));
       call.onStored?.(reply.state!, reply.skipped);
     },
-    appendIn: appendIn(tables, numbering),
+    appendIn: appendIn(driver, tables, numbering),
     async read(call, after, limit) {
       const flush = () => numbering.flush(call.name);
       const page = await use(call, (access) => read(access, call, after, limit, flush));

@@ -12,8 +12,10 @@ export interface Session {
   readonly query: Query;
   /** Runs SQL of Aldis's, and gives the last statement's one value, if it has one. */
   value(text: string, values?: string[]): Promise<string | undefined>;
-  /** Runs `BEGIN` or the like, and gives what the server says that it did. */
+  /** Runs `BEGIN` or the like, and gives the server's word for what the last statement did. */
   command(text: string): Promise<string>;
+  /** In a transaction of Aldis's own: sends a statement along with the next one, such as `COMMIT`. */
+  queue?(text: string, onCommit: () => void): void;
 }
 
 export interface Driver {
@@ -39,21 +41,5 @@ export interface Driver {
 
 /** A connection that owes an answer, and passes nothing for this long, has gone silent. */
 export const SILENCE = 5000;
-
-export async function transact<T>(
-  session: Session,
-  mode: string,
-  work: (session: Session) => Promise<T>,
-): Promise<T> {
-  await session.command(`BEGIN ${mode}`);
-  try {
-    const result = await work(session);
-    if (await session.command("COMMIT") === "COMMIT") return result;
-  } catch (error) {
-    await session.command("ROLLBACK").catch(ignore);
-    throw error;
-  }
-  throw new Error("Cannot commit: a statement failed, so the server rolled the transaction back");
-}
 
 export function ignore(): void {}

@@ -47,11 +47,9 @@ export const keyText = (key: string | undefined) => key === undefined ? "" : JSO
 /** Whether a statement without parameters is outside of any `BEGIN`. */
 export const IS_ALONE = `(now() = ${NOW})`;
 
-/**
- * Any text as a value, in characters that mean nothing inside any kind of quotes. By itself it would
- * have the collation "C", which a function passes on to its statements, and which no index has.
- */
-export function literal(text: string): string {
-  const base64 = new TextEncoder().encode(text).toBase64();
-  return `(convert_from(decode('${base64}', 'base64'), 'UTF8') COLLATE "default")`;
-}
+/** Any text as a value, with nothing in it that `$` quotes or `format` would take for theirs. */
+export const literal = (text: string) =>
+  `E'${
+    text.replace(/['\\$%\0]/g, (special) =>
+      `\\x${special.charCodeAt(0).toString(16).padStart(2, "0")}`)
+  }'`;

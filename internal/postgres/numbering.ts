@@ -11,10 +11,11 @@ import { numberIfAny } from "./pending.ts";
 import type { Tables } from "./tables.ts";
 import { REMINDER } from "./wakes.ts";
 
-/** A round that numbered something is followed by this pause, so a busy log gets batches. */
-const BATCH_TIME = 10;
+/** A round that numbered something is followed by a pause of four times its length, within these. */
+const MIN_BATCH_TIME = 10;
+const MAX_BATCH_TIME = 50;
 /** For this long after such a round, a log counts as busy. */
-const BUSY_TIME = 100;
+const BUSY_TIME = 200;
 /** A transaction is asked about again after an eighth of its age, within these limits. */
 const MIN_REST = 5;
 const MAX_REST = 250;
@@ -26,6 +27,8 @@ interface Log {
   /** The ids of the transactions that may still be open, and when each last sent. */
   readonly senders: Map<string, number>;
   readonly readers: PromiseWithResolvers<void>[];
+  /** Whether one is known to have committed since the last round began. */
+  hasCommits?: boolean;
   resting?: AbortController;
   busyUntil: number;
 }
@@ -48,9 +51,13 @@ export class Numbering {
     return performance.now() < (this.#logs.get(name)?.busyUntil ?? 0);
   }
 
-  /** Numbers what a transaction has sent, once it has ended. */
-  follow(name: string, transaction: string): void {
-    this.#change(name, (log) => log.senders.set(transaction, performance.now()));
+  /** Numbers what a transaction has sent, once it has ended. One without an id has committed. */
+  follow(name: string, transaction?: string): void {
+    this.#change(name, (log) => {
+      if (transaction) return log.senders.set(transaction, performance.now());
+      log.hasCommits = true;
+      log.resting?.abort();
+    });
   }
 
   /** Numbers what has been committed so far. */
@@ -71,22 +78,25 @@ export class Numbering {
 
   async #run(name: string, log: Log): Promise<void> {
     const { ended } = this.#driver;
-    while (log.readers.length > 0 || (log.senders.size > 0 && !ended.aborted)) {
-      if (log.readers.length === 0) {
-        await pause(restOf(log), (log.resting = new AbortController()).signal);
-      }
+    const isDue = () => log.readers.length > 0 || log.hasCommits;
+    while (isDue() || (log.senders.size > 0 && !ended.aborted)) {
+      if (!isDue()) await pause(restOf(log), (log.resting = new AbortController()).signal);
+      const [start, hasCommits] = [performance.now(), log.hasCommits];
+      log.hasCommits = false;
       const readers = log.readers.splice(0);
       try {
         ended.throwIfAborted();
         const hasNumbered = await withDeadline(
           "number the messages of transactions",
           ROUND_TIMEOUT,
-          (signal) => this.#round(name, log, readers.length > 0, signal),
+          (signal) => this.#round(name, log, hasCommits || readers.length > 0, signal),
         );
         for (const { resolve } of readers) resolve();
+        if (hasCommits) this.#wake(name);
         if (!hasNumbered) continue;
         log.busyUntil = performance.now() + BUSY_TIME;
-        await pause(BATCH_TIME, ended);
+        const took = performance.now() - start;
+        await pause(Math.min(Math.max(4 * took, MIN_BATCH_TIME), MAX_BATCH_TIME), ended);
       } catch (error) {
         // Nothing is lost, and only a reader has somebody to tell.
         for (const { reject } of readers) reject(error);

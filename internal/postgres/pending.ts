@@ -94,6 +94,13 @@ export const insert = (wakes: boolean) =>
   SELECT ${valuesOf(["$1::text", "$2", "$3", "$4", "$5", "$6"])} WHERE ${IDENTITY} = $7
   RETURNING txid_current()::text ${wakes ? `|| ${wake("name")}::text` : ""}`;
 
+/** The same without parameters or an answer, for a transaction of the broker's own client. */
+export const queuedInsert = ([name, record, key, ...limits]: string[], wakes: boolean) =>
+  `INSERT INTO aldis_pending (${FIELDS}) VALUES (${[name, record, key].map(literal)}, ${
+    limits.map(Number)
+  })
+  ${wakes ? `RETURNING ${wake("name")}` : ""}`;
+
 /** The same, where it is not sure that a transaction is open, or that the tables are there. */
 export function carefulInsert(fields: string[], identity: string | undefined): string {
   const values = fields.map(literal);

@@ -3,7 +3,7 @@
 import type { EventEmitter } from "node:events";
 import { untilAborted } from "../broker/watchers.ts";
 import type { PgClient } from "./client.ts";
-import { type Driver, ignore, transact } from "./driver.ts";
+import { type Driver, ignore } from "./driver.ts";
 import {
   close,
   type Connection,
@@ -13,6 +13,7 @@ import {
   queryOn,
   run,
 } from "./pg_connection.ts";
+import { transact } from "./transact.ts";
 
 type Pooled = Connection & { release(): void };
 

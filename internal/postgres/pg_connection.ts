@@ -64,7 +64,7 @@ export function pgSession(connection: Connection): Session {
       const results = [await connection.query({ text, values, rowMode: "array" })].flat();
       return (results.at(-1)!.rows as string[][])[0]?.[0];
     },
-    command: async (text) => (await connection.query(text)).command,
+    command: async (text) => [await connection.query(text)].flat().at(-1)!.command,
   };
 }
 

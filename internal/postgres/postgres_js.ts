@@ -2,7 +2,8 @@
 
 import { type Ear, untilAborted } from "../broker/watchers.ts";
 import type { PostgresClient, PostgresQueries } from "./client.ts";
-import { type Driver, ignore, type Row, type Session, SILENCE, transact } from "./driver.ts";
+import { type Driver, ignore, type Row, type Session, SILENCE } from "./driver.ts";
+import { transact } from "./transact.ts";
 
 /** The members that the public type leaves out. A user's wrapper may lack them. */
 interface Sql extends PostgresClient {
@@ -25,6 +26,10 @@ interface Pending extends PromiseLike<unknown> {
   forEach?(onRow: (row: Row) => void): unknown;
 }
 
+interface Result {
+  readonly command: string;
+}
+
 const TURN_CHECK = 100;
 const LISTEN_TIMEOUT = 500;
 
@@ -45,7 +50,10 @@ export function postgresJsSession(sql: PostgresQueries): Session {
     ],
     value: async (text, values = []) =>
       (await send<string[][]>(sql.unsafe(text, values, { prepare: true }).values())).flat(2).at(-1),
-    command: async (text) => (await send<{ command: string }>(sql.unsafe(text))).command,
+    async command(text) {
+      const result = await send<Result | Result[]>(sql.unsafe(text));
+      return (result as Result).command ?? (result as Result[]).at(-1)!.command;
+    },
   };
 }
 

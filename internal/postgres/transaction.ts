@@ -4,14 +4,19 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Query, Transaction, TransactionalDatabase } from "../migrate/database.ts";
 import type { Driver, Session } from "./driver.ts";
 
+export interface OwnSession {
+  readonly session: Session;
+  readonly driver: Driver;
+}
+
 /** A transaction has a session only while its work runs. */
-const sessions = new WeakMap<object, Session | undefined>();
+const sessions = new WeakMap<object, OwnSession | undefined>();
 
 /** Gives nothing for an object that `postgresDatabase` did not make. */
-export function ownSession(transaction: object): Session | undefined {
-  const session = sessions.get(transaction);
-  if (!session && sessions.has(transaction)) throw new Error("the transaction has ended");
-  return session;
+export function ownSession(transaction: object): OwnSession | undefined {
+  const own = sessions.get(transaction);
+  if (!own && sessions.has(transaction)) throw new Error("the transaction has ended");
+  return own;
 }
 
 /** Where there is one connection, the transaction that the calling task began on it. */
@@ -37,7 +42,7 @@ export function transactionOn(driver: Driver): TransactionalDatabase["transactio
           ? session.query(text, values)
           : Promise.reject(new Error("Cannot run a query: the transaction has ended"));
       const transaction = { query };
-      sessions.set(transaction, session);
+      sessions.set(transaction, { session, driver });
       try {
         return await (context ? context.run(transaction, work, transaction) : work(transaction));
       } finally {

@@ -59,7 +59,7 @@ default_pool_size = 3
   return started(Object.assign(pooler, { port }), () => pooler.output.includes("process up"));
 }
 
-export async function startPostgres() {
+export async function startPostgres({ durable = false } = {}) {
   const [folder, port] = [await Deno.makeTempDir(), freePort()];
   const initdb = await Deno.realPath(findProgram("postgres"));
   if (USER.uid) await Deno.chown(folder, USER.uid, USER.gid);
@@ -78,7 +78,8 @@ export async function startPostgres() {
   ], options);
   if (!(await init.exited).success) throw new Error(init.output);
   const launch = () => {
-    const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-F", "-N", "200"];
+    const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-N", "200"];
+    if (!durable) args.push("-F");
     const process = spawn(initdb.replace(/initdb$/, "postgres"), args, options);
     return started(process, () => process.output.includes("ready to accept connections"));
   };
