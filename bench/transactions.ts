@@ -9,10 +9,15 @@ const EACH = 500;
 const WAYS = ["transaction on npm:postgres", "transaction on pg.Pool", "sql.begin", "transaction"];
 
 let logs = 0;
+const STORES = [
+  { title: "SQLite", engine: "sqlite" },
+  { title: "Postgres", engine: "postgres", durable: true },
+  { title: "Postgres without fsync", engine: "postgres" },
+] as const;
 
-for (const [engine, ways] of Object.entries(ENGINES)) {
-  await using store = await startEngine(engine);
-  for (const way of ways.filter((way) => WAYS.includes(way))) {
+for (const { title, engine, ...options } of STORES) {
+  await using store = await startEngine(engine, options);
+  for (const way of ENGINES[engine].filter((way) => WAYS.includes(way))) {
     await using instance = await openInstance(store.url, way, { max: 10 });
     await instance.database.query(
       "CREATE TABLE IF NOT EXISTS messages (id text PRIMARY KEY, room integer, text text)",
@@ -38,7 +43,7 @@ for (const [engine, ways] of Object.entries(ENGINES)) {
       return WRITERS * EACH / (performance.now() - start) * 1000;
     };
 
-    const title = `${engine}, ${way}, ${WRITERS} writers`;
-    await compare(title, "/s", ["without", "with a send"], transactionsEachSecond);
+    const heading = `${title}, ${way}, ${WRITERS} writers`;
+    await compare(heading, "/s", ["without", "with a send"], transactionsEachSecond);
   }
 }

@@ -109,6 +109,14 @@ storeTest("postgres", "the tables", async (server, t) => {
     await eventually(async () => await one.traces(name) === 3);
   });
 
+  await step("a poll names a log whose messages wait for their numbers", async (log, name) => {
+    const watched = JSON.stringify([{ name, ...await log.read() }]);
+    const changed = async () => (await sql.unsafe(COMPLETE.poll, [watched]).values()).flat();
+    assertEquals((await changed()).includes(name), false);
+    await sql`INSERT INTO aldis_pending VALUES (${name}, 1, ${record("a")}, '', 10, 0, 1000)`;
+    assertEquals([(await changed()).includes(name), (await log.read()).head], [true, 1]);
+  });
+
   await step("a log that was only read expires, unless it is read again", async (log) => {
     const pass = (hours) =>
       sql`UPDATE aldis_logs SET expires_at = expires_at - ${hours} * interval '1 hour'`;

@@ -2,6 +2,7 @@
 
 import { Signal } from "../../mod.ts";
 import { postgresDatabase } from "../../postgres.ts";
+import { sqliteBroker, sqliteDatabase } from "../../sqlite.ts";
 import { findProgram } from "../support/programs.ts";
 import { connectPostgres, startPostgres } from "../support/stores/postgres.ts";
 
@@ -36,25 +37,40 @@ const WAYS = {
   "BEGIN on pg.Client": ["pg.Client", ({ client }, work) => onPg(client, work)],
 };
 
-export const ENGINES = { postgres: Object.keys(WAYS) };
+export const ENGINES = { sqlite: ["transaction"], postgres: Object.keys(WAYS) };
+
+function openSqlite(path) {
+  const database = sqliteDatabase(path);
+  return { database, broker: sqliteBroker(database), close: () => database.close(), run: own };
+}
+
+async function openPostgres(url, way = ENGINES.postgres[0], options) {
+  const [kind, run] = WAYS[way];
+  const connection = await connectPostgres(url, { kind, ...options });
+  return { ...connection, database: postgresDatabase(connection.client), run };
+}
 
 /** An instance of an application. */
 export async function openInstance(url, way, options) {
-  const [kind, transact] = WAYS[way ?? ENGINES.postgres[0]];
-  const parts = await connectPostgres(url, { kind, ...options });
-  const instance = {
+  const parts = url.startsWith("postgres:")
+    ? await openPostgres(url, way, options)
+    : openSqlite(url);
+  return {
     ...parts,
-    database: postgresDatabase(parts.client),
-    transact: (work) => transact(instance, work),
+    transact: (work) => parts.run(parts, work),
     signal: (name, more) => new Signal({ name, broker: parts.broker, timeout: 60_000, ...more }),
     [Symbol.asyncDispose]: parts.close,
   };
-  return instance;
 }
 
 /** An empty database. */
-export async function startEngine(_engine) {
-  const server = await startPostgres();
+export async function startEngine(engine, options) {
+  if (engine === "sqlite") {
+    const folder = await Deno.makeTempDir();
+    const remove = () => Deno.remove(folder, { recursive: true });
+    return { url: `${folder}/app.db`, [Symbol.asyncDispose]: remove };
+  }
+  const server = await startPostgres(options);
   return Object.assign(server, { url: server.env.DATABASE_URL });
 }
 

@@ -1,11 +1,13 @@
 // What only Postgres has: transactions side by side, pools, poolers and clients of several kinds.
 
 import { assertEquals, assertRejects } from "@std/assert";
+import { sqliteDatabase } from "../../sqlite.ts";
+import { listen } from "../support/listeners.ts";
 import { findProgram } from "../support/programs.ts";
 import { range } from "../support/property.ts";
 import { CLIENTS, startPooler } from "../support/stores/postgres.ts";
-import { becomes, delay } from "../support/wait.ts";
-import { engineTest, openInstance, recent } from "./engines.ts";
+import { becomes, delay, eventually } from "../support/wait.ts";
+import { engineTest, openInstance, recent, startEngine } from "./engines.ts";
 import { transactionSuite } from "./suite.ts";
 
 const postgresTest = (name, run) => engineTest(name, run, ["postgres"]);
@@ -88,6 +90,23 @@ postgresTest("transactions side by side", async ({ url, ways }, t) => {
     await becomes(async () => (await stored()).length, 1);
   });
 
+  await t.step("an idle listener looks again after a sender has gone silent", async () => {
+    const signal = admin.signal("silent");
+    await using client = listen(signal, await signal.cursor());
+    await delay(2200);
+    await using sender = await openInstance(url, "sql.begin");
+    await sender.transact(async (transaction) => {
+      await sender.signal("silent").send("undone", { transaction });
+      await delay(100);
+      await transaction.rollback();
+    });
+    await sender.close();
+    // This is what the last commit on a busy log leaves, when its process dies.
+    await admin.sql`INSERT INTO aldis_pending (name, record, key, messages, max_age, max_bytes)
+      VALUES ('silent', '[1,1,[null],"last"]', '', 10, 0, 1000)`;
+    await eventually(() => assertEquals(client.events.map(({ data }) => data), ["last"]), 15_000);
+  });
+
   await t.step("a savepoint of npm:postgres is a transaction too", async () => {
     const signal = admin.signal("savepoints");
     await admin.sql.begin(async (sql) => {
@@ -113,6 +132,9 @@ postgresTest("transactions side by side", async ({ url, ways }, t) => {
     for (const other of [admin.client, pool.client, admin.database, {}]) {
       await refuses(other, "no Postgres transaction");
     }
+    const sqlite = sqliteDatabase(":memory:");
+    await sqlite.transaction((transaction) => refuses(transaction, "no Postgres transaction"));
+    await sqlite.close();
     for (const idle of [reserved, single.client]) await refuses(idle, "run BEGIN on it first");
     await elsewhere.signal("refused").cursor();
     await elsewhere.transact((transaction) => refuses(transaction, "not on the database"));
@@ -120,6 +142,20 @@ postgresTest("transactions side by side", async ({ url, ways }, t) => {
   });
 
   for (const way of ways.slice(0, CLIENTS.length)) {
+    await t.step(`${way}: a message that cannot be stored fails its transaction`, async () => {
+      await using one = await openInstance(url, way);
+      const signal = one.signal("read only");
+      await signal.cursor();
+      for (const last of ["", "SELECT 1"]) {
+        const sending = one.transact(async (transaction, query) => {
+          await query("SET TRANSACTION READ ONLY");
+          await signal.send(1, { transaction });
+          if (last) await query(last);
+        });
+        await assertRejects(() => sending, Error, "read-only transaction");
+      }
+    });
+
     await t.step(
       `${way}: a failure is not a commit, and waiting for itself is an error`,
       async () => {
@@ -144,8 +180,10 @@ postgresTest("transactions side by side", async ({ url, ways }, t) => {
   }
 });
 
-postgresTest("through PgBouncer", async (server, t) => {
-  if (!findProgram("pgbouncer")) return;
+const ignore = !findProgram("postgres") || !findProgram("pgbouncer");
+
+Deno.test("postgres: through PgBouncer", { ignore }, async (t) => {
+  await using server = await startEngine("postgres");
   await using pooler = await startPooler(server);
   const url = server.url.replace(server.port, pooler.port);
   await using other = await openInstance(server.url);

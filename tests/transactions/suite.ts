@@ -26,7 +26,7 @@ export async function transactionSuite(t, one, other) {
     const start = await there.cursor();
     await using near = listen(here.topic("a"), start);
     await using far = listen(there.topic("a"), start);
-    const odd = "'\\ $$ %s $1 🎉";
+    const odd = "'\\ $$ %s $1 \\x41 🎉";
     await rollBack(async (transaction) => {
       await here.topic("a").send("undone", { transaction });
       await delay(30);
