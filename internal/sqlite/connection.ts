@@ -50,14 +50,14 @@ export class Connection {
   /** Runs one of Aldis's own statements, with `?` for its values. They are few, so all are kept. */
   run<T = Row>(sql: string, ...values: (string | number | null)[]): T[] {
     let statement = this.#statements.get(sql);
-    if (!statement) this.#statements.set(sql, statement = this.handle.prepare(sql));
+    if (!statement) this.#statements.set(sql, statement = this.#prepare(sql));
     return statement.all(...values) as T[];
   }
 
   /** Runs a statement of the application. A kept one would miss columns that a table has gained. */
   query(sql: string, values: readonly unknown[] = []): Row[] {
     checkQuery(sql, values);
-    const statement = this.handle.prepare(sql);
+    const statement = this.#prepare(sql);
     statement.setReadBigInts(true);
     const named = Object.fromEntries(values.map((value, i) => [`$${i + 1}`, toStored(value)]));
     return (statement.all(named as never) as Row[]).map((row) =>
@@ -70,6 +70,17 @@ export class Connection {
     this.#handle?.close();
     this.#handle = undefined;
     this.isClosed = true;
+  }
+
+  #prepare(sql: string): StatementSync {
+    try {
+      return this.handle.prepare(sql);
+    } catch (error) {
+      if (messageOf(error) !== "failed to prepare statement") throw error;
+      // Deno 2.5 gives no cause, which may be a lock. This gives it, unless it has passed.
+      this.exec(`EXPLAIN ${sql}`);
+      return this.handle.prepare(sql);
+    }
   }
 
   #open(): DatabaseSync {

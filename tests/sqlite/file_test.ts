@@ -41,13 +41,13 @@ storeTest("sqlite", "a listener hears other processes, which end by themselves",
 storeTest("sqlite", "a restart gives no gap, and a restored backup does", async ({ path }) => {
   async function opened(work) {
     await using connection = connectSqlite(path);
-    return await work(on(connection, { history: 5 }), connection);
+    return await work(on(connection, { history: 5 }));
   }
   const kept = await opened((numbers) => numbers.cursor());
   await opened((numbers) => numbers.send("kept"));
-  const lost = await opened(async (numbers, { database }) => {
+  await Deno.copyFile(path, `${path}.backup`);
+  const lost = await opened(async (numbers) => {
     assertEquals(await values(numbers.subscribe({ after: kept }), 1), ["kept"]);
-    await database.query("VACUUM INTO $1", [`${path}.backup`]);
     await numbers.send("lost");
     return await numbers.cursor();
   });

@@ -112,6 +112,18 @@ fileTest(
   },
 );
 
+fileTest(
+  "a first query waits for a lock that keeps it from the schema",
+  async (database, other) => {
+    await database.query("BEGIN EXCLUSIVE");
+    const reading = stored(other);
+    await delay(20);
+    await insert(database, 1);
+    await database.query("COMMIT");
+    assertEquals(await reading, [1]);
+  },
+);
+
 fileTest("a connection that never rests lets another in", async (database, other) => {
   let isDone = false;
   const busy = (async () => {
