@@ -25,7 +25,7 @@ const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall) => Math.min(maxBytes, PAG
 export function brokerOn(session: Session): Broker {
   const db = session.connection;
   const store = new Store(session);
-  const watches = new Watches(db, (names) => store.tryToRead((find) => names.map(find))?.result);
+  const watches = new Watches(db, (look) => store.tryToRead(look));
   session.wantsWal = true;
 
   /** Runs `write`, which gives the log as it leaves it, and wakes the watchers after the commit. */

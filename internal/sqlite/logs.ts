@@ -32,6 +32,9 @@ export interface Log {
   readonly lives: string;
 }
 
+/** Gives a log as it was last committed. */
+export type Find = (name: string) => Log | undefined;
+
 const COLUMNS =
   "id, epoch, opening, expires_at AS expiresAt, head, size, indexed, forgotten, lives";
 const FIND = `SELECT ${COLUMNS} FROM aldis_logs WHERE name = ?`;

@@ -6,13 +6,10 @@
 import { setImmediate } from "node:timers";
 import type { Connection } from "./connection.ts";
 import { beforeRetry, isLocked } from "./locks.ts";
-import { findLog, hasExpired, type Log, sweep } from "./logs.ts";
+import { type Find, findLog, hasExpired, sweep } from "./logs.ts";
 import type { Sends } from "./sends.ts";
 import { type Session, STALLED } from "./session.ts";
 import { ensureTables, hasTables } from "./tables.ts";
-
-/** Gives a log as it was last committed. */
-export type Find = (name: string) => Log | undefined;
 
 interface Write extends PromiseWithResolvers<unknown> {
   readonly run: () => unknown;
@@ -57,7 +54,7 @@ export class Store {
     }
     try {
       if (!hasTables(db)) return { result: run(() => undefined) };
-      if (hasExpired(db)) this.tidy(() => {});
+      if (!this.#isWriting && hasExpired(db)) this.tidy(() => {});
       const sent = (transaction?.participant as Sends | undefined)?.logs;
       return {
         result: run((name) => sent?.has(name) ? sent.get(name)!.before : findLog(db, name)),
@@ -95,7 +92,7 @@ export class Store {
 
   /** A write that nobody waits for, and that a later call asks for again if it does not happen. */
   tidy(run: () => void): void {
-    if (!this.#isWriting) this.#add(run, undefined).promise.catch(() => {});
+    this.#add(run, undefined).promise.catch(() => {});
   }
 
   #add(run: () => unknown, signal: AbortSignal | undefined): Write {

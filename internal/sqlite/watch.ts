@@ -4,11 +4,12 @@
  */
 
 import type { Connection } from "./connection.ts";
-import { type Log, needsRenewal } from "./logs.ts";
+import { type Find, type Log, needsRenewal } from "./logs.ts";
 
 const POLL_TIME = 20;
 /** Logs expire though the file does not change, so every so many polls look at them anyway. */
 const POLLS_PER_LOOK = 50;
+const RENEWAL_RETRY_TIME = 60_000;
 
 interface Watched {
   readonly wakes: Set<{ wake(): void }>;
@@ -16,8 +17,8 @@ interface Watched {
   mark?: string;
 }
 
-/** Gives the logs as they are committed, or nothing if it cannot right now. */
-type Look = (names: string[]) => (Log | undefined)[] | undefined;
+/** Calls `look`, unless the database cannot be read right now. */
+type TryToRead = (look: (find: Find) => void) => void;
 
 /** Those that have watchers. */
 const active = new Set<Watches>();
@@ -32,16 +33,16 @@ export function announce(db: Connection, name: string, log: Log | undefined): vo
 export class Watches {
   readonly db: Connection;
 
-  readonly #look: Look;
+  readonly #tryToRead: TryToRead;
   readonly #logs = new Map<string, Watched>();
   #timer: ReturnType<typeof setInterval> | undefined;
   #polls = 0;
   /** The file's `data_version` at the last look. */
   #version: unknown;
 
-  constructor(db: Connection, look: Look) {
+  constructor(db: Connection, tryToRead: TryToRead) {
     this.db = db;
-    this.#look = look;
+    this.#tryToRead = tryToRead;
   }
 
   readonly watch = (name: string, wake: () => void): () => void => {
@@ -63,8 +64,9 @@ export class Watches {
   saw(name: string, log: Log | undefined): void {
     const watched = this.#logs.get(name);
     if (!watched) return;
-    // The read that follows a wake-up renews an empty log.
-    const mark = log ? `${log.epoch} ${log.head} ${needsRenewal(log)} ${log.lives}` : "";
+    // The read that follows a wake-up renews an empty log, so that is asked for until it is done.
+    const attempt = log && needsRenewal(log) && Math.floor(Date.now() / RENEWAL_RETRY_TIME);
+    const mark = log ? `${log.epoch} ${log.head} ${attempt} ${log.lives}` : "";
     if (mark === watched.mark) return;
     watched.mark = mark;
     for (const { wake } of watched.wakes) wake();
@@ -74,12 +76,12 @@ export class Watches {
     if (this.db.isClosed) return;
     if (++this.#polls % POLLS_PER_LOOK === 0) this.#version = undefined;
     try {
-      const [{ data_version: version }] = this.db.run("PRAGMA data_version");
-      if (version === this.#version) return;
-      const names = [...this.#logs.keys()];
-      const logs = this.#look(names);
-      logs?.forEach((log, i) => this.saw(names[i], log));
-      if (logs) this.#version = version;
+      this.#tryToRead((find) => {
+        const [{ data_version: version }] = this.db.run("PRAGMA data_version");
+        if (version === this.#version) return;
+        for (const name of this.#logs.keys()) this.saw(name, find(name));
+        this.#version = version;
+      });
     } catch {
       // Each signal then meets the failure itself, reports it and tries again.
       for (const name of this.#logs.keys()) this.saw(name, undefined);
