@@ -14,6 +14,7 @@ const FLOORS = [
     "live",
     "claim",
     "client",
+    "htmx_script",
     "runs",
     "presence",
     "cache",

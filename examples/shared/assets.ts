@@ -1,7 +1,7 @@
 /** What the example pages share. htmx comes from its npm package, so they work offline. */
 
 import { type Html, html, respond, Router } from "@aldis/aldis";
-import { htmxScript } from "@aldis/aldis/client";
+import { htmxScript } from "@aldis/aldis/htmx_script";
 // Importing from the package also makes Deno download it, so that its files can be resolved.
 import htmx from "htmx.org/package.json" with { type: "json" };
 
