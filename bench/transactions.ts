@@ -5,7 +5,7 @@ import { compare, expect } from "./measure.ts";
 
 const TEXT = "x".repeat(100);
 const WRITERS = 8;
-const EACH = 500;
+const EACH = 250;
 const WAYS = ["transaction on npm:postgres", "transaction on pg.Pool", "sql.begin", "transaction"];
 
 let logs = 0;

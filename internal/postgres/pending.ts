@@ -24,9 +24,12 @@ export const IDENTITY = "concat(current_database(), ' ', to_regclass('aldis_pend
 
 const SCHEMA = "(SELECT relnamespace FROM pg_class WHERE oid = to_regclass('aldis_logs'))";
 
+/** Every read and append asks, so it is one range of the index of names: `:` follows `9`. */
+const IS_EARLY = `relname > 'aldis_pending_0' AND relname < 'aldis_pending_:' AND relkind = 'r'
+  AND pg_table_is_visible(oid) AND pg_has_role(relowner, 'USAGE')`;
+
 const EARLY_TABLES = `SELECT oid::regclass AS name, substr(relname, 15)::bigint AS transaction
-  FROM pg_class WHERE relname ~ '^aldis_pending_[0-9]+$' AND relnamespace = ${SCHEMA}
-    AND pg_has_role(relowner, 'USAGE')`;
+  FROM pg_class WHERE ${IS_EARLY} AND relnamespace = ${SCHEMA}`;
 
 /** Their rows get ids below all others, in the order of their transactions. */
 const ADOPT = `
@@ -46,7 +49,8 @@ END $$;`;
 const WAITS = `
 CREATE OR REPLACE FUNCTION aldis_waits(log_name text) RETURNS boolean STABLE ${BY_INDEX} AS $$
 BEGIN
-  RETURN EXISTS (SELECT FROM aldis_pending WHERE name = log_name) OR EXISTS (${EARLY_TABLES});
+  RETURN EXISTS (SELECT FROM aldis_pending WHERE name = log_name)
+    OR EXISTS (SELECT FROM pg_class WHERE ${IS_EARLY});
 END $$;`;
 
 /** Says whether there were any. */
