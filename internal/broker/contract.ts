@@ -89,7 +89,8 @@ export interface LogCall {
   readonly keys?: readonly (string | undefined)[];
   /** `append` skips all records, and changes nothing, unless the head is this. A missing log's is 0. */
   readonly ifHead?: number;
-  /** Milliseconds after this `append` at which the log, and all that belongs to it, is gone. */
+  /** Milliseconds after this `append` at which the log, and all that belongs to it, is gone. An
+   * append without one takes the expiry away, and one that `ifHead` refuses leaves it. */
   readonly ttl?: number;
   /** `read` gives a missing log as empty, with the call's epoch, and does not make it. */
   readonly peek?: boolean;

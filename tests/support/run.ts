@@ -15,7 +15,7 @@ const given = Deno.args.filter((arg) => arg !== "--std" && arg !== "--oldest");
 
 const OLDEST = "deno@2.5.0";
 const CORE =
-  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv)(?!.*browser).*_test\.ts$/;
+  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
@@ -96,7 +96,12 @@ async function runOnOldest() {
       `tests/${path}`
     );
   // Sanitizers are on by default there. The current Deno fills the cache for it.
-  return await run(Deno.execPath(), ["cache", "--no-check", ...map, ...files]) &&
+  return await run(Deno.execPath(), [
+    "cache",
+    "--no-check",
+    ...map,
+    ...files.filter((file) => file.endsWith(".ts")),
+  ]) &&
     await run("npx", ["-y", OLDEST, ...args, "--cached-only", ...files], {
       ALDIS_WITHOUT_BROWSER: "1",
       DENO_JOBS,
