@@ -27,14 +27,15 @@
 
 import { attributes, type Html, html, raw } from "./html.ts";
 import type { Awaitable } from "./internal/base/awaitable.ts";
-import { MAX_DELAY, messageOf, show, wholeNumber } from "./internal/base/check.ts";
+import { MAX_DELAY, messageOf, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
 import { checkMaxAge, checkUntil } from "./internal/http/access.ts";
 import { isForeign, type Origins, originTest } from "./internal/http/origin.ts";
 import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
 import { Checkpoints } from "./internal/live/checkpoint.ts";
+import { embedView } from "./internal/live/embed.ts";
+import { checkTag } from "./internal/live/render.ts";
 import { SCRIPT_VERSION, scriptHandler } from "./internal/live/script.ts";
-import { mountView, renderView } from "./internal/live/session.ts";
 import { type LiveLimits, LiveSocket, type Setup } from "./internal/live/socket.ts";
 import { Sealer } from "./internal/live/token.ts";
 import type { AnyView, View } from "./internal/live/view.ts";
@@ -42,6 +43,7 @@ import { HttpError, Router } from "./router.ts";
 
 export type { EventData } from "./internal/browser/events.ts";
 export type { EventInput, LiveEvent } from "./internal/live/event.ts";
+export { child, type ChildOptions } from "./internal/live/render.ts";
 export type { LiveLimits } from "./internal/live/socket.ts";
 export { type TestedView, testView } from "./internal/live/testing.ts";
 export {
@@ -83,6 +85,8 @@ export interface LiveOptions<Context> {
 export interface EmbedOptions<Context> {
   /** The context for the first render, like the one that `authorize` gives. */
   context?: Context;
+  /** The page's URL, for a view that has `navigated`. Without it, that first runs when the page has joined. */
+  url?: string | URL;
   /** The element that holds the view. Default: `div`. */
   tag?: string;
 }
@@ -151,12 +155,19 @@ export class Live<Context = undefined> {
         throw new HttpError(403, undefined, { headers: readableBy(request) });
       }
       const until = checkUntil("open a live socket", options.until?.(context as Context));
+      const { searchParams, origin } = new URL(
+        request.url.replace(/^\w+\+\w+:\/\/[^/]*/, "http://localhost"),
+      );
+      const claimed = URL.parse(request.headers.get("origin") ?? "")?.origin;
+      const visitor = {
+        context,
+        origin: claimed?.startsWith("http") ? claimed : origin,
+        isOldScript: searchParams.get("protocol") === null,
+        connections: Connections.of(request),
+        access: { maxAge, until, since },
+      };
       const { socket, response } = upgrade(request);
-      new LiveSocket(socket, this.#setup, context, Connections.of(request), {
-        maxAge,
-        until,
-        since,
-      });
+      new LiveSocket(socket, this.#setup, visitor);
       return response;
     };
     this.router = new Router().get("/client.js", scriptHandler(SET_UP)).get("/socket", connect);
@@ -165,7 +176,7 @@ export class Live<Context = undefined> {
   /** Mounts a view and renders it in full, in an element that the page's script then joins. */
   async embed<Props, State>(
     view: View<Props, State, Context>,
-    ...[props, { context, tag = "div" } = {}]: void extends Props
+    ...[props, { context, tag, url } = {}]: void extends Props
       ? [props?: NoInfer<Props>, options?: EmbedOptions<Context>]
       : [props: NoInfer<Props>, options?: EmbedOptions<Context>]
   ): Promise<Html> {
@@ -174,15 +185,18 @@ export class Live<Context = undefined> {
     if (!known || known !== view) {
       throw new TypeError(`Cannot embed the view ${view.name}: it is not among this Live's views`);
     }
-    if (!/^[a-z][a-z\d-]*$/.test(tag) || /^(script|style)$/.test(tag)) {
-      throw new TypeError(`Cannot embed the view ${view.name}: ${show(tag)} cannot hold it`);
-    }
-    const checkpoint = await mountView(known, props, context);
-    const content = renderView(known, checkpoint.state, { props, context });
-    const token = await checkpoints.seal(known, checkpoints.write(known, checkpoint));
-    return html`${
-      raw(`<${tag} ${attributes({ "live-view": view.name, "live-token": token })}>`)
-    }${content}${raw(`</${tag}>`)}`;
+    const page = {
+      checkpoints,
+      context,
+      url: url === undefined ? undefined : new URL(url, "http://localhost"),
+    };
+    const markup = await embedView(page, {
+      view: known,
+      props,
+      tag: checkTag(`embed the view ${view.name}`, tag),
+    });
+    // As a value in a template, and not as raw markup, which would count as the programmer's own code.
+    return html`${raw(markup)}`;
   }
 
   /** The tag that loads the browser script. A page needs it once, anywhere. */

@@ -30,6 +30,12 @@ const EQUALS = /[\t\n\f\r ]*=[\t\n\f\r ]*/y;
 const VALUE = /"([^"]*)"|'([^']*)'|(?!["'])(\uffff(?=\/>)|[^\t\n\f\r >]*)/y;
 
 const templates = new WeakMap<TemplateStringsArray, Template>();
+const slots = new WeakMap<readonly string[], readonly Slot[]>();
+
+/** What stands between the fixed texts of a template, if they are a template's. */
+export function slotsOf(statics: readonly string[]): readonly Slot[] | undefined {
+  return slots.get(statics);
+}
 
 export function templateOf(strings: TemplateStringsArray): Template {
   let template = templates.get(strings);
@@ -38,6 +44,7 @@ export function templateOf(strings: TemplateStringsArray): Template {
       throw new TypeError("Cannot call html as a function: use it as a tag, html`…`, or use raw()");
     }
     templates.set(strings, template = new Reader(strings).read());
+    slots.set(template.statics, template.slots);
   }
   return template;
 }

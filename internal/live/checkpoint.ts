@@ -2,7 +2,7 @@
 
 import { byteLength } from "../base/text.ts";
 import { deserialize, serialize } from "../broker/serial.ts";
-import type { Checkpoint } from "./session.ts";
+import type { Checkpoint } from "./plan.ts";
 import { type Sealer, tokenLength } from "./token.ts";
 import type { AnyView } from "./view.ts";
 
@@ -31,12 +31,13 @@ export class Checkpoints {
     const text = serialize(checkpoint, actionOn(view));
     if (tokenLength(byteLength(text)) <= this.#maxLength) return text;
     const error = new RangeError(`Cannot ${actionOn(view)}: they do not fit in limits.messageSize`);
-    if (!checkpoint.cursors) throw error;
+    const { state: _state, cursors, ...kept } = checkpoint;
+    if (!cursors) throw error;
     if (!this.#warned.has(view)) {
       console.error(error, "The view will mount afresh on each connect.");
     }
     this.#warned.add(view);
-    return this.write(view, { props: checkpoint.props });
+    return this.write(view, kept);
   }
 
   seal(view: AnyView, text: string): Promise<string> {

@@ -48,7 +48,13 @@ function keyOf(part: HtmlPart): string | undefined {
 
 export class Differ {
   readonly #sent = new Set<number>();
+  readonly #staticsOf: (statics: readonly string[]) => readonly string[];
   #unsent: Templates | undefined;
+
+  /** `staticsOf` may add to a template's fixed text on its way to the page. */
+  constructor(staticsOf: (statics: readonly string[]) => readonly string[] = (statics) => statics) {
+    this.#staticsOf = staticsOf;
+  }
 
   /** The patch, or `undefined` for no change. */
   diff(before: HtmlPart | undefined, after: HtmlPart): Patch | undefined {
@@ -77,7 +83,7 @@ export class Differ {
     if (typeof part === "string") return part;
     if (!(part instanceof Html)) return part.map((item) => this.#whole(item));
     const { id } = shapeOf(part);
-    if (!this.#sent.has(id)) (this.#unsent ??= {})[id] = part.statics;
+    if (!this.#sent.has(id)) (this.#unsent ??= {})[id] = this.#staticsOf(part.statics);
     this.#sent.add(id);
     return { t: id, d: part.dynamics.map((item) => this.#whole(item)) };
   }

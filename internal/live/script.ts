@@ -2,21 +2,35 @@
 
 import { messageOf } from "../base/check.ts";
 import { fingerprint } from "../base/fingerprint.ts";
+import { trackAttributes } from "../browser/attributes.ts";
 import { listenForEvents } from "../browser/events.ts";
+import { trackFields } from "../browser/fields.ts";
+import { followHistory } from "../browser/history.ts";
+import { involveHtmx } from "../browser/htmx.ts";
 import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
-import { startLive } from "../browser/live.ts";
+import { createLedger } from "../browser/ledger.ts";
+import { type Parts, startLive } from "../browser/live.ts";
 import { createMorph } from "../browser/morph.ts";
 import { applyPatch, toMarkup } from "../browser/patch.ts";
+import { showPending } from "../browser/pending.ts";
 import { keepSocket } from "../browser/socket.ts";
 import { prelude, sourceOf } from "../browser/source.ts";
+import { openView } from "../browser/view.ts";
 
-const PARTS = {
+const PARTS: Record<keyof Parts, unknown> = {
   morpher: "aldisMorpher",
   applyPatch,
-  toMarkup,
+  createLedger,
   createMorph,
-  listenForEvents,
+  followHistory,
+  involveHtmx,
   keepSocket,
+  listenForEvents,
+  openView,
+  showPending,
+  toMarkup,
+  trackAttributes,
+  trackFields,
 };
 const START = `${prelude()}(${startLive})(globalThis, ${sourceOf(PARTS)});`;
 

@@ -4,15 +4,17 @@ import * as d from "../../decode.ts";
 import { andThen, type Awaitable } from "../base/awaitable.ts";
 import { within } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
-import type { FromBrowser, FromServer } from "../browser/live.ts";
+import type { FromBrowser, FromServer } from "../browser/protocol.ts";
 import { type Access, type AccessOptions, watchAccess } from "../http/access.ts";
 import type { Connections, LongLived } from "../http/shutdown.ts";
 import { type Beating, startBeating, stopBeating } from "../sse/schedule.ts";
+import { markedStatics } from "./bound.ts";
 import type { Checkpoints } from "./checkpoint.ts";
 import { Differ } from "./diff.ts";
 import { toEvent } from "./event.ts";
 import { JoinedView, type Line } from "./joined_view.ts";
-import { type AnyView, undeclared } from "./view.ts";
+import { MAX_DEPTH } from "./render.ts";
+import type { AnyView } from "./view.ts";
 
 /** What one socket may do. */
 export interface LiveLimits {
@@ -20,7 +22,7 @@ export interface LiveLimits {
   messageSize: number;
   /** Messages from the page in a second, with a burst of twice as many. Default 100. */
   eventRate: number;
-  /** Views on the page. Default 100. */
+  /** Embedded views on the page. Their children do not count. Default 100. */
   views: number;
   /** Bytes that the page has not taken yet. Default 4 MiB. */
   maxBuffer: number;
@@ -33,10 +35,28 @@ export interface Setup {
   readonly report: (error: unknown, view: string) => void;
 }
 
+/** Who is at the other end of a socket. */
+export interface Visitor {
+  readonly context: unknown;
+  readonly origin: string;
+  readonly isOldScript: boolean;
+  readonly connections: Connections;
+  readonly access: AccessOptions;
+}
+
+type ChildMessage = Extract<FromBrowser, { 0: "child" }>;
+
 const text = d.string();
 const id = d.int();
 const MESSAGES: Record<string, d.Decoder<FromBrowser>> = {
   join: d.tuple([d.literal("join"), id, text, text]),
+  child: d.tuple([d.literal("child"), id, id, text, text]),
+  url: d.tuple([
+    d.literal("url"),
+    id,
+    id,
+    d.string({ max: 8192 }).refine((path) => path[0] === "/", "Must be a path"),
+  ]),
   leave: d.tuple([d.literal("leave"), id]),
   event: d.tuple([
     d.literal("event"),
@@ -61,8 +81,13 @@ const ACCESS_HANDOVER_TIME = 20_000;
 /** A page cannot see the runtime's pings, so it needs a message to know that the link is alive. */
 const HEARTBEAT = 10_000;
 
+/** A redirect may lead to a download, and then the page stays, and has to work again. */
+const LEAVING_TIME = 10_000;
+
 export class LiveSocket implements Line, LongLived, Beating {
-  readonly differ: Differ = new Differ();
+  readonly differ: Differ;
+  readonly origin: string;
+  readonly isOldScript: boolean;
   readonly checkpoints: Checkpoints;
   readonly context: unknown;
   readonly report: Setup["report"];
@@ -79,17 +104,19 @@ export class LiveSocket implements Line, LongLived, Beating {
   #access: Access | undefined;
   #isEnding = false;
   #hasAccess = true;
+  #redirectedAt = -Infinity;
 
   constructor(
     socket: WebSocket,
     setup: Setup,
-    context: unknown,
-    connections: Connections,
-    access: AccessOptions,
+    { context, origin, isOldScript, connections, access }: Visitor,
   ) {
     this.#socket = socket;
     this.#setup = setup;
     this.#connections = connections;
+    this.differ = new Differ(isOldScript ? undefined : markedStatics);
+    this.origin = origin;
+    this.isOldScript = isOldScript;
     this.checkpoints = setup.checkpoints;
     this.report = setup.report;
     this.context = context;
@@ -115,10 +142,15 @@ export class LiveSocket implements Line, LongLived, Beating {
 
   send(message: FromServer): void {
     if (this.#closing || this.#socket.readyState !== WebSocket.OPEN) return;
-    if (!this.#hasAccess && message[0] === "patch") return;
+    if (!this.#hasAccess && ["patch", "emit", "answer"].includes(message[0])) return;
+    if (message[0] === "redirect" && message[2][0] !== "#") this.#redirectedAt = performance.now();
     if (this.#socket.bufferedAmount > this.#setup.limits.maxBuffer) {
       this.#close(TRY_LATER, "The page is too far behind");
     } else this.#socket.send(JSON.stringify(message));
+  }
+
+  get isLeaving(): boolean {
+    return performance.now() - this.#redirectedAt < LEAVING_TIME;
   }
 
   beat(): void {
@@ -164,50 +196,97 @@ export class LiveSocket implements Line, LongLived, Beating {
     const earned = (now - this.#lastMessage) / 1000 * eventRate;
     this.#allowance = Math.min(2 * eventRate, this.#allowance + earned);
     this.#lastMessage = now;
-    // A whole page of views may join at once.
-    this.#allowance -= message[0] === "event" ? 1 : Math.min(1, eventRate / views / 2);
+    // A whole page of views may join at once, and a render may bring or end any number of children.
+    const kind = message[0];
+    const isOwed = kind === "child"
+      ? this.#isOwed(message)
+      : kind === "leave" && this.#views.has(message[1]);
+    if (!isOwed) this.#allowance -= kind === "event" ? 1 : Math.min(1, eventRate / views / 2);
     if (this.#allowance < 0) {
       return this.#close(POLICY, `A page may send ${eventRate} messages a second`);
     }
 
-    if (message[0] === "join") this.#join(message[1], message[2], message[3]);
-    else if (message[0] === "leave") this.#leave(message[1]);
+    if (kind === "join") this.#join(message[1], message[2], message[3]);
+    else if (kind === "child") this.#joinChild(message);
+    else if (kind === "leave") this.#leave(message[1]);
     else this.#dispatch(message);
   }
 
   async #join(id: number, name: string, token: string): Promise<void> {
     this.#leave(id);
-    if (this.#views.size >= this.#setup.limits.views) return this.send(["refused", id]);
-    const place = Symbol();
-    this.#views.set(id, place);
+    const embedded = [...this.#views.values()].filter((joined) =>
+      !(joined instanceof JoinedView) || joined.depth === 0
+    );
+    if (embedded.length >= this.#setup.limits.views) return this.send(["refused", id]);
     const view = this.#setup.views.get(name);
+    const place = this.#hold(id);
     const opened = view && await this.checkpoints.open(view, token);
-    if (this.#views.get(id) !== place || this.#isEnding) return;
-    if (!opened) {
-      this.#views.delete(id);
-      return this.send(["unusable", id]);
-    }
+    if (!this.#claim(id, place)) return;
+    if (!opened || opened.checkpoint.key !== undefined) return this.send(["unusable", id]);
     const joined = new JoinedView(id, view, opened.checkpoint, this);
     this.#views.set(id, joined);
     if (opened.isAgeing) joined.save("always");
   }
 
+  /** A child's view and props come from its parent. Its token brings only its state. */
+  async #joinChild([, id, parentId, key, token]: ChildMessage): Promise<void> {
+    this.#leave(id);
+    const parent = this.#views.get(parentId);
+    // A render that has ended it may still be on its way to the page.
+    if (!(parent instanceof JoinedView) || !parent.childAt(key)) return;
+    if (parent.depth >= MAX_DEPTH) return this.send(["refused", id]);
+    parent.asked.add(key);
+    const place = this.#hold(id);
+    const opened = await this.checkpoints.open(parent.childAt(key)!.view, token);
+    const child = parent.childAt(key);
+    if (!this.#claim(id, place) || !child || parent.hasLeft) return;
+    const kept = opened?.checkpoint.key === key ? opened.checkpoint : undefined;
+    const url = kept?.url ?? (child.view.navigated && parent.session.current.url);
+    const joined = new JoinedView(
+      id,
+      child.view,
+      { ...kept, props: child.props, key, url },
+      this,
+      parent.depth + 1,
+    );
+    this.#views.set(id, joined);
+    parent.adopt(child, joined);
+    if (opened?.isAgeing) joined.save("always");
+  }
+
+  /** Whether it is the first request for a child that its parent has rendered. */
+  #isOwed([, , parentId, key]: ChildMessage): boolean {
+    const parent = this.#views.get(parentId);
+    return parent instanceof JoinedView && parent.childAt(key) !== undefined &&
+      !parent.asked.has(key);
+  }
+
+  /** Holds a view's place while its token is opened. */
+  #hold(id: number): symbol {
+    const place = Symbol();
+    this.#views.set(id, place);
+    return place;
+  }
+
+  /** Gives the place up, and says whether it was still held. */
+  #claim(id: number, place: symbol): boolean {
+    return this.#views.get(id) === place && this.#views.delete(id) && !this.#isEnding;
+  }
+
   #leave(id: number): void {
     const joined = this.#views.get(id);
-    if (joined instanceof JoinedView) joined.leave();
+    if (joined instanceof JoinedView) joined.end();
     this.#views.delete(id);
   }
 
-  #dispatch([, id, serial, name, data]: Extract<FromBrowser, { 0: "event" }>): void {
-    const joined = this.#views.get(id);
+  #dispatch(message: Extract<FromBrowser, { 0: "event" | "url" }>): void {
+    const joined = this.#views.get(message[1]);
     if (!(joined instanceof JoinedView)) return;
-    const { view, session } = joined;
-    const refusal = undeclared(view, name);
-    if (refusal) return this.report(refusal, view.name);
-    if (session.pending > 4 * this.#setup.limits.eventRate + 100) {
+    if (joined.session.pending > 4 * this.#setup.limits.eventRate + 100) {
       return this.#close(TRY_LATER, "Too many events are waiting");
     }
-    joined.dispatch(serial, toEvent(name, data));
+    if (message[0] === "url") joined.visit(message[2], message[3]);
+    else joined.dispatch(message[2], toEvent(message[3], message[4]));
   }
 
   #close(code: number, reason: string): void {

@@ -27,6 +27,10 @@ export interface Surroundings<Props, Context> {
 export interface EventTools<Props, State, Context> extends Surroundings<Props, Context> {
   /** Updates the state once, later, if the view is still connected. Returns a way to cancel. */
   after(delay: number, update: (state: State) => Outcome<State>): () => void;
+  /** Changes the page's URL within its origin, without loading a page. Views hear of it by `navigated`. */
+  navigate(url: string | URL, options?: { replace?: boolean }): void;
+  /** Fires a bubbling `CustomEvent` on the view's element, after the render. `detail` travels as JSON. */
+  emit(name: string, detail?: unknown): void;
 }
 
 /** Declares what feeds a view. */
@@ -68,6 +72,18 @@ export interface View<Props, State, Context = unknown> {
   >;
   /** Declares the signals and timers that feed it. It runs more than once, so it only declares. */
   follow?: (on: On<NoInfer<State>>, surroundings: NoInfer<Surroundings<Props, Context>>) => void;
+  /** Takes the page's URL in: at the first render, and after a `live-link`, `navigate`, Back or Forward. */
+  navigated?: (
+    state: NoInfer<State>,
+    url: URL,
+    surroundings: NoInfer<Surroundings<Props, Context>>,
+  ) => Outcome<NoInfer<State>>;
+  /** Gives the state to go on with after a step has thrown. Without it, the view is mounted again. */
+  onError?: (
+    state: NoInfer<State>,
+    error: unknown,
+    surroundings: NoInfer<Surroundings<Props, Context>>,
+  ) => Outcome<NoInfer<State>>;
   /** Makes the markup of a state. */
   render: (state: NoInfer<State>, surroundings: NoInfer<Surroundings<Props, Context>>) => Html;
 }
