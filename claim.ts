@@ -8,10 +8,14 @@
  */
 
 import { type Issue, run } from "./decode.ts";
+import type { Html } from "./html.ts";
 import { fingerprint } from "./internal/base/fingerprint.ts";
 import { deserialize } from "./internal/broker/serial.ts";
+import { trackAttributes } from "./internal/browser/attributes.ts";
 import type { Browser, DomElement } from "./internal/browser/dom.ts";
 import { listenForEvents } from "./internal/browser/events.ts";
+import { trackFields } from "./internal/browser/fields.ts";
+import { involveHtmx } from "./internal/browser/htmx.ts";
 import { morpher } from "./internal/browser/idiomorph.ts";
 import { createMorph } from "./internal/browser/morph.ts";
 import {
@@ -23,6 +27,7 @@ import {
 } from "./internal/claim/errors.ts";
 import { DEFAULTS, type Spec } from "./internal/claim/page.ts";
 import { describeIssue } from "./internal/http/input_error.ts";
+import { markedMarkup } from "./internal/live/bound.ts";
 import { type EventInput, toEvent } from "./internal/live/event.ts";
 
 export * from "./internal/claim/errors.ts";
@@ -71,40 +76,52 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
   if (!served) throw new MissingFingerprintError(`${selector} has no live-fingerprint`);
 
   let model = readModel(spec, script.textContent);
-  let shown = spec.view(model).toString();
-  const mismatch = fingerprint(shown) !== served &&
-    new MismatchError(firstDifference(browser, root, shown));
+  const own = spec.view(model).toString();
+  const mismatch = fingerprint(own) !== served &&
+    new MismatchError(firstDifference(browser, root, own));
   if (mismatch && strict) throw mismatch;
 
   const abort = new AbortController();
-  const morph = createMorph(browser, morpher, root, abort.signal);
-  if (mismatch) {
-    console.warn(`${mismatch.message}. It is rendered again.`);
-    morph(shown);
-  }
-
+  const morph = createMorph(browser, { morpher, trackAttributes, involveHtmx }, root);
+  // Every event is answered at once, so none is ever pending.
+  const fields = trackFields(browser, root, abort.signal, () => false, morph.renderedContent);
+  let shown: string | undefined;
   let isRendering = false;
-  function send(name: string, input: EventInput = {}): void {
-    if (abort.signal.aborted) return;
-    // Removing a focused field fires events in the middle of a morph.
-    if (isRendering) return queueMicrotask(() => send(name, input));
-    const next = spec.update(model, toEvent(name, input));
-    const markup = spec.view(next).toString();
-    model = next;
-    if (markup === shown) return;
+
+  function render(view: Html): void {
+    const markup = markedMarkup(view);
     isRendering = true;
     try {
-      morph(shown = markup);
+      fields.settle(markup === shown ? undefined : () => morph.to(shown = markup));
     } finally {
       isRendering = false;
     }
   }
-  listenForEvents(browser, root, send, abort.signal);
+
+  function send(name: string, input: EventInput = {}, controls: readonly DomElement[] = []): void {
+    if (abort.signal.aborted) return;
+    // Removing a focused field fires events in the middle of a morph.
+    if (isRendering) return queueMicrotask(() => send(name, input, controls));
+    const next = spec.update(model, toEvent(name, input));
+    const view = spec.view(next);
+    model = next;
+    fields.sent(controls, 0);
+    render(view);
+  }
+
+  if (mismatch) {
+    console.warn(`${mismatch.message}. It is rendered again.`);
+    render(spec.view(model));
+  }
+  listenForEvents(browser, root, fields, {
+    take: ({ name, data, controls }) => send(name, data, controls),
+    isWaiting: () => false,
+  }, abort.signal);
   return {
     get model() {
       return model;
     },
-    send,
+    send: (name, input) => send(name, input),
     stop: () => abort.abort(),
   };
 }

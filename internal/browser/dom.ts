@@ -3,22 +3,50 @@
 export interface DomEvent {
   readonly type: string;
   readonly target: DomElement;
+  readonly defaultPrevented: boolean;
+  readonly detail?: unknown;
   readonly key?: string;
   readonly isComposing?: boolean;
   readonly submitter?: DomElement | null;
+  readonly button?: number;
+  readonly altKey?: boolean;
+  readonly ctrlKey?: boolean;
+  readonly metaKey?: boolean;
+  readonly shiftKey?: boolean;
   preventDefault(): void;
 }
 
+export interface DomAttribute {
+  readonly name: string;
+  readonly value: string;
+  cloneNode(): DomAttribute;
+}
+
+export interface DomTarget {
+  addEventListener(
+    type: string,
+    listener: (event: DomEvent) => void,
+    options?: { signal?: AbortSignal; capture?: boolean; once?: boolean },
+  ): void;
+}
+
 /** Any element. What only some kinds have is optional. */
-export interface DomElement {
+export interface DomElement extends DomTarget {
   readonly localName: string;
+  readonly namespaceURI: string;
   readonly isConnected: boolean;
-  readonly attributes: Iterable<{ name: string; value: string }>;
+  readonly attributes: Iterable<DomAttribute>;
   readonly textContent: string;
+  readonly innerText: string;
   innerHTML: string;
   readonly content?: DomElement;
   readonly childNodes: Iterable<unknown>;
+  readonly children: ArrayLike<DomElement> & Iterable<DomElement>;
+  readonly parentElement: DomElement | null;
+  readonly isContentEditable?: boolean;
   readonly src?: string;
+  readonly href?: string;
+  readonly name?: string;
   readonly type?: string;
   value?: string;
   readonly defaultValue?: string;
@@ -26,11 +54,13 @@ export interface DomElement {
   readonly defaultChecked?: boolean;
   selected?: boolean;
   readonly defaultSelected?: boolean;
+  muted?: boolean;
   readonly options?: Iterable<DomElement>;
   readonly form?: DomElement | null;
   getAttribute(name: string): string | null;
   hasAttribute(name: string): boolean;
   setAttribute(name: string, value: string): void;
+  setAttributeNode(attribute: DomAttribute): void;
   removeAttribute(name: string): void;
   toggleAttribute(name: string, on: boolean): void;
   matches(selector: string): boolean;
@@ -38,30 +68,46 @@ export interface DomElement {
   contains(other: DomElement | null): boolean;
   querySelector(selector: string): DomElement | null;
   querySelectorAll(selector: string): Iterable<DomElement>;
-  addEventListener(
-    type: string,
-    listener: (event: DomEvent) => void,
-    options: { signal: AbortSignal },
-  ): void;
+  append(child: DomElement): void;
+  replaceChildren(): void;
+  remove(): void;
+  focus(): void;
+  dispatchEvent(event: Event): boolean;
+  showModal?(): void;
+  close?(): void;
+  load?(): void;
 }
 
-export interface Browser {
+export interface Browser extends DomTarget {
   readonly document: DomElement & {
+    readonly body: DomElement;
     readonly activeElement: DomElement | null;
     readonly currentScript: DomElement;
     getElementById(id: string): DomElement | null;
     createElement(tag: string): DomElement;
   };
-  readonly location: { reload(): void; assign(url: string): void };
+  readonly location: Pick<URL, "href" | "origin" | "pathname" | "search"> & {
+    reload(): void;
+    assign(url: string): void;
+  };
+  readonly history: Record<
+    "pushState" | "replaceState",
+    (state: null, unused: "", url: URL) => void
+  >;
   readonly performance: { getEntriesByType(type: string): { type?: string }[] };
   readonly FormData: new (form: DomElement, submitter?: DomElement | null) => FormData;
   readonly HTMLFormElement: { prototype: { reset(): void } };
   readonly MutationObserver: new (
     onChange: () => void,
   ) => { observe(root: unknown, what: object): void };
-  readonly htmx?: { process(root: DomElement): void };
+  readonly htmx?: {
+    readonly version: string;
+    process(root: DomElement, force?: boolean): void;
+    trigger(target: DomElement, name: string): void;
+    swap(target: DomElement, content: string, how: object): void;
+  };
   aldisLive?: true;
-  addEventListener(type: string, listener: () => void): void;
+  confirm(question: string): boolean;
 }
 
 export interface Morpher {

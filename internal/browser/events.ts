@@ -1,6 +1,7 @@
 /** Turns `live-*` attributes into events. The function is sent as text, so it uses nothing outside. */
 
 import type { Browser, DomElement, DomEvent } from "./dom.ts";
+import type { Fields } from "./fields.ts";
 
 /** The facts of an event. */
 export interface EventData {
@@ -16,22 +17,59 @@ export interface EventData {
   values: Record<string, string>;
 }
 
-/** Takes an event. `field` is the field that it tells of, if it is an input or a change. */
-export type Emit = (name: string, data: EventData, field: DomElement | undefined) => void;
+/** Something that the user or a script did, for the view to hear of. */
+export interface Action {
+  readonly name: string;
+  readonly data: EventData;
+  /** The elements that wait for its answer. */
+  readonly sources: readonly DomElement[];
+  /** The controls whose values it carries. */
+  readonly controls: readonly DomElement[];
+  /** Set if it only reports a state. It may then be sent again, and a later one with this key replaces it. */
+  readonly key?: unknown;
+  /** Puts back what it has cleared, if it comes to nothing. */
+  undo?(): void;
+}
 
-/** Listens inside `root`. The function that it returns tells of a field's present value again. */
+export interface ActionSink {
+  take(action: Action): void;
+  isWaiting(source: DomElement): boolean;
+}
+
+/** Listens inside `root`. The function that it returns tells of a control's present value. */
 export function listenForEvents(
   browser: Browser,
   root: DomElement,
-  emit: Emit,
+  fields: Fields,
+  sink: ActionSink,
   signal: AbortSignal,
-): (field: DomElement) => void {
+): (control: DomElement) => void {
   const debounced = new Map<DomElement, ReturnType<typeof setTimeout>>();
+  const keys = new WeakMap<DomElement, Record<string, object>>();
+  const isOwn = (element: DomElement) =>
+    element.closest("[live-view], [live-fingerprint]") === root;
+  let isResetting = false;
 
   function bound(type: string, target: DomElement): DomElement | undefined {
-    const element = target.closest(`[live-${type}]`);
-    const owner = element?.closest("[live-view], [live-fingerprint]");
-    return element && owner === root ? element : undefined;
+    const isReport = type === "input" || type === "change";
+    // A control may stand outside the form that it belongs to.
+    const element = target.closest(`[live-${type}]`) ??
+      (isReport && target.form?.closest(`[live-${type}]`));
+    return element && isOwn(element) && (type !== "close" || element === target)
+      ? element
+      : undefined;
+  }
+
+  /** The controls that an event's handler can be taken to have heard. */
+  function carried(
+    type: string,
+    element: DomElement,
+    target: DomElement,
+    key?: string,
+  ): DomElement[] {
+    if (type === "submit") return fields.controls(target);
+    if (type === "click") return element.matches("[type=checkbox], [type=radio]") ? [element] : [];
+    return type === "input" || type === "change" || key === "Enter" ? [target] : [];
   }
 
   function tell(type: string, target: DomElement, event?: DomEvent): void {
@@ -40,14 +78,36 @@ export function listenForEvents(
     const form = element.closest("form") ?? element.form;
     const source = type === "click" ? element : event?.submitter ?? target;
     const attributes = [...element.attributes].filter(({ name }) => name.startsWith("live-value-"));
-    const fields = form ? [...new browser.FormData(form, event?.submitter)] : [];
-    emit(element.getAttribute(`live-${type}`)!, {
-      value: typeof source.value === "string" ? source.value : "",
-      checked: source.checked === true,
-      key: event?.key ?? "",
-      fields: fields.filter((field): field is [string, string] => typeof field[1] === "string"),
-      values: Object.fromEntries(attributes.map(({ name, value }) => [name.slice(11), value])),
-    }, type === "input" || type === "change" ? target : undefined);
+    const entries = form ? [...new browser.FormData(form, event?.submitter)] : [];
+    if (!keys.has(target)) keys.set(target, { input: {}, change: {} });
+    const action: Action = {
+      name: element.getAttribute(`live-${type}`)!,
+      data: {
+        value: typeof source.value === "string"
+          ? source.value
+          : source.isContentEditable
+          ? source.innerText
+          : "",
+        checked: source.checked === true,
+        key: event?.key ?? "",
+        fields: entries.filter((entry): entry is [string, string] => typeof entry[1] === "string"),
+        values: Object.fromEntries(attributes.map(({ name, value }) => [name.slice(11), value])),
+      },
+      sources: [element, source],
+      controls: carried(type, element, target, event?.key),
+      key: keys.get(target)![type],
+    };
+    if (type === "submit" && target.hasAttribute("live-reset")) {
+      isResetting = true;
+      action.undo = fields.reset(target);
+      isResetting = false;
+    }
+    sink.take(action);
+  }
+
+  function tellValue(control: DomElement): void {
+    tell("input", control);
+    tell("change", control);
   }
 
   /** What was typed goes first, so that events keep the order in which they happened. */
@@ -59,9 +119,15 @@ export function listenForEvents(
     }
   }
 
+  /** A form that was cleared and filled in anew is not the one that is still waiting. */
+  function isRepeat(form: DomElement): boolean {
+    return sink.isWaiting(form) &&
+      !(form.hasAttribute("live-reset") && fields.controls(form).some(fields.isDraft));
+  }
+
   function handle(event: DomEvent): void {
-    const { type, target } = event;
-    const element = bound(type, target);
+    const { type, target, submitter } = event;
+    const element = !event.defaultPrevented && bound(type, target);
     if (!element) return;
     if (type === "input") {
       clearTimeout(debounced.get(target));
@@ -71,27 +137,75 @@ export function listenForEvents(
       );
       return;
     }
-    const keys = element.getAttribute("live-key")?.split(/\s+/);
+    const wanted = element.getAttribute("live-key")?.split(/\s+/);
     const key = event.key === " " ? "Space" : event.key!;
-    if (type === "keydown" && (event.isComposing || (keys && !keys.includes(key)))) return;
+    if (type === "keydown" && (event.isComposing || (wanted && !wanted.includes(key)))) return;
+    // The event comes late, so the dialog may be open again. A render that closed it knows already.
+    if (
+      type === "close" &&
+      (("aldisClosed" in target && delete target.aldisClosed) || target.hasAttribute("open"))
+    ) return;
     if (type === "submit" || (type === "click" && element.matches("a, button, [type=submit]"))) {
       event.preventDefault();
     }
+    if (
+      type === "submit"
+        ? isRepeat(target)
+        : element.hasAttribute("live-disable") && sink.isWaiting(element)
+    ) return;
+    const question = submitter?.getAttribute("live-confirm") ??
+      element.getAttribute("live-confirm");
+    if (question !== null && !browser.confirm(question)) {
+      return type === "change" ? fields.discard(target) : event.preventDefault();
+    }
     flush();
     tell(type, target, event);
-    // A field named "reset" would hide the form's own method.
-    if (type === "submit" && target.hasAttribute("live-reset")) {
-      browser.HTMLFormElement.prototype.reset.call(target);
+  }
+
+  function sendFromScript({ target, detail }: DomEvent): void {
+    if (!isOwn(target)) return;
+    const { name, values = {} } = Object(detail);
+    if (typeof name !== "string") {
+      throw new TypeError("Cannot send live:send: its detail needs a name");
     }
+    flush();
+    const texts = Object.fromEntries(
+      Object.entries(values).map(([name, value]) => [name, `${value}`]),
+    );
+    const data = { value: "", checked: false, key: "", fields: [], values: texts };
+    sink.take({ name, data, sources: [target], controls: [] });
+  }
+
+  /** A reset changes controls without any event of theirs. */
+  function tellOfReset(event: DomEvent): void {
+    if (isResetting) return;
+    const valueOf = ({ value, checked }: DomElement) => `${checked} ${value}`;
+    const before = fields.controls(event.target).map((control) =>
+      [control, valueOf(control)] as const
+    );
+    setTimeout(() => {
+      for (const [control, value] of before) {
+        if (valueOf(control) !== value && (control.type !== "radio" || control.checked)) {
+          tellValue(control);
+        }
+      }
+    });
   }
 
   for (const type of ["click", "input", "change", "submit", "keydown"]) {
     root.addEventListener(type, handle, { signal });
   }
-  root.addEventListener("focusout", flush, { signal });
+  for (const type of ["input", "change"]) {
+    browser.document.addEventListener(
+      type,
+      (event) => root.contains(event.target) || handle(event),
+      { signal },
+    );
+  }
+  root.addEventListener("close", handle, { signal, capture: true });
+  root.addEventListener("live:send", sendFromScript, { signal });
+  root.addEventListener("reset", tellOfReset, { signal });
+  browser.document.addEventListener("focusout", flush, { signal });
   signal.addEventListener("abort", () => debounced.forEach((timer) => clearTimeout(timer)));
-  return (field) => {
-    tell("input", field);
-    tell("change", field);
-  };
+  return tellValue;
 }

@@ -1,0 +1,58 @@
+/**
+ * Brings an element's attributes to a new render. It touches only those that the render has changed,
+ * so what the user, the browser or a script has set stays. The function is sent as text, so it uses
+ * nothing outside.
+ */
+
+import type { DomElement } from "./dom.ts";
+
+export interface Attributes {
+  /** Notes that `element` and all inside it were made from `source`. */
+  note(element: DomElement, source: DomElement): void;
+  /** Gives the names of those that changed. */
+  update(element: DomElement, next: DomElement): string[];
+}
+
+export function trackAttributes(root: DomElement): Attributes {
+  const rendered = new WeakMap<DomElement, Map<string, string>>();
+  const read = (element: DomElement) =>
+    new Map([...element.attributes].map(({ name, value }) => [name, value]));
+
+  function note(element: DomElement, source: DomElement): void {
+    if (element.localName !== source.localName) return;
+    rendered.set(element, read(source));
+    [...source.children].forEach((child, i) =>
+      element.children[i] && note(element.children[i], child)
+    );
+  }
+
+  // What a custom element or the user has done before the script came must not count as rendered.
+  for (const element of root.querySelectorAll("*")) {
+    if (element.localName.includes("-")) continue;
+    const attributes = read(element);
+    if (element.localName === "details") attributes.delete("open");
+    rendered.set(element, attributes);
+  }
+
+  function update(element: DomElement, next: DomElement): string[] {
+    const [before = new Map<string, string>(), now] = [rendered.get(element), read(next)];
+    rendered.set(element, now);
+    const changed = [...new Set([...before.keys(), ...now.keys()])].filter((name) =>
+      before.get(name) !== now.get(name) && (now.get(name) ?? null) !== element.getAttribute(name)
+    );
+    for (const name of changed) {
+      // Without `close`, a modal dialog would leave the rest of the page inert.
+      if (name === "open" && !now.has(name) && element.localName === "dialog") {
+        Object.assign(element, { aldisClosed: true }).close!();
+      } else if (!now.has(name)) element.removeAttribute(name);
+      // A node keeps its namespace, and may have a name that `setAttribute` refuses.
+      else {element.setAttributeNode([...next.attributes].find((attribute) =>
+          attribute.name === name
+        )!.cloneNode());}
+      if (name === "muted") element.muted = now.has(name);
+    }
+    return changed;
+  }
+
+  return { note, update };
+}
