@@ -164,6 +164,8 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
 
 function pack(action: string, meta: unknown): string {
   const text = serialize(meta, action);
+  // Its event holds it one level deeper. Refused there, it would fail a whole batch of changes.
+  serialize({ meta }, action);
   const bytes = byteLength(text);
   if (bytes <= MAX_META_BYTES) return text;
   throw new RangeError(

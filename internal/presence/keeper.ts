@@ -35,6 +35,8 @@ export class Keeper implements Situation, Observer {
   #isInRound = false;
   #hasListeners = false;
   #isFailing = false;
+  /** The log has grown since the last round began, so that round may have missed a member. */
+  #hasNews = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** When to look at all members again; until when to wait for its own graces; until when to judge nobody. */
   #reviewAt = 0;
@@ -92,6 +94,7 @@ export class Keeper implements Situation, Observer {
 
   /** The log has grown, so there may be somebody to watch over again. */
   wake(): void {
+    this.#hasNews = true;
     if (this.#timer !== undefined || !this.#isShared) return;
     this.#reviewAt = Math.min(this.#reviewAt, Date.now() + BEAT);
     this.#schedule();
@@ -120,6 +123,8 @@ export class Keeper implements Situation, Observer {
     if (id === undefined) return void (this.#reviewAt = 0);
     const [member, seats] = [this.roster.members.get(id), this.#seats.get(id)];
     if (member && seats) seats.meta = member.meta;
+    // Even the first member needs a review, or nobody would notice that its instance has died.
+    if (member && this.#isShared) this.#reviewAt = Math.min(this.#reviewAt, member.time + BEAT);
     if (member?.holders.length === 0) {
       this.#reviewAt = Math.min(this.#reviewAt, member.time + GRACE + REVIEW_STEP);
     }
@@ -159,6 +164,7 @@ export class Keeper implements Situation, Observer {
 
   async #settle(changes: Map<string, string | undefined>): Promise<void> {
     const { roster } = this;
+    this.#hasNews = false;
     await roster.catchUp();
     const ids = new Set(changes.keys());
     const isReview = Date.now() >= this.#reviewAt;
@@ -199,7 +205,8 @@ export class Keeper implements Situation, Observer {
     for (const instance of beats.keys()) if (!holding.has(instance)) beats.delete(instance);
     holding.delete(this.instance);
     for (const instance of holding) next = Math.min(next, this.#deathOf(instance));
-    this.#reviewAt = members.size > 0 && this.#isShared ? Math.min(next, Date.now() + BEAT) : next;
+    const isWatching = this.#isShared && (members.size > 0 || this.#hasNews);
+    this.#reviewAt = isWatching ? Math.min(next, Date.now() + BEAT) : next;
   }
 
   #schedule(): void {

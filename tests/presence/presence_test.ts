@@ -81,6 +81,54 @@ Deno.test("a dead instance's members leave within 30 seconds, and a paused one's
   assertEquals(await keys(instanceOn(store)), []);
 });
 
+Deno.test("an instance that only lists, and first found nobody, sees a dead one's members leave", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const [lister, dying] = [instanceOn(store), instanceOn(store)];
+  assertEquals(await keys(lister), []);
+  await dying.join("ann", "a");
+  dying.link.isCut = true;
+  assertEquals(await keys(lister), ["ann"]);
+  await clock.pass(30_000);
+  assertEquals(await keys(lister), []);
+  await dying.close();
+});
+
+Deno.test("a join that overtakes a listener's read of an empty list is watched over", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const answer = Promise.withResolvers();
+  let reads = 0;
+  async function read(...args) {
+    const page = await store.read(...args);
+    // The third is the last of a first list.
+    if (++reads === 3) await answer.promise;
+    return page;
+  }
+  const [room, dying] = [instanceOn({ ...store, read }), instanceOn(store)];
+  const listed = room.list();
+  await clock.pass(100);
+  await using client = listen(room, await room.cursor(), { data });
+  await clock.pass(100);
+  await dying.join("ann", "a");
+  dying.link.isCut = true;
+  await clock.pass(100);
+  answer.resolve();
+  assertEquals(await listed, []);
+  await clock.pass(30_000);
+  assertEquals(await client.data(), ["join ann a", "leave ann a"]);
+  await dying.close();
+});
+
+Deno.test("meta that is too deep for its event fails no other join", async () => {
+  const room = new Presence();
+  const deep = range(200).reduce((inner) => [inner], 0);
+  const [refused, taken] = await Promise.allSettled([room.join("ann", deep), room.join("bob", 1)]);
+  assertEquals([refused.status, taken.status, await keys(room)], ["rejected", "fulfilled", [
+    "bob",
+  ]]);
+});
+
 Deno.test("neither a deploy nor an outage of the store shows a leave", async () => {
   using clock = fakeClock();
   const store = memoryBroker();
