@@ -1,10 +1,10 @@
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { cpSync } from "node:fs";
 import * as s from "../../schema.ts";
-import { browserTest } from "../support/browser.ts";
 import { databaseTest } from "../support/databases.ts";
-import { cli, ROOT, startApp, startCli } from "../support/process.ts";
+import { cli, ROOT, startCli } from "../support/process.ts";
 import { range } from "../support/property.ts";
-import { becomes, eventually } from "../support/wait.ts";
+import { eventually } from "../support/wait.ts";
 
 function writeConfig({ folder, url }, columns) {
   const database = url
@@ -75,41 +75,21 @@ databaseTest(
   },
 );
 
-databaseTest("the stored board keeps its messages through a restart", async (project) => {
+databaseTest("the chat's migrations match its tables, and go up and down", async (project) => {
   await using db = await project();
-  const env = { DATABASE_URL: db.url ?? "", SQLITE_PATH: `${db.folder}/board.db` };
-  await using first = await startApp("examples/stored/main.ts", { env });
-  await (await fetch(`${first.origin}/messages`, {
-    method: "POST",
-    body: new URLSearchParams({ text: "'kept' <é>" }),
-  })).text();
-  assertEquals((await first.stop("SIGINT")).code, 0);
-  await using second = await startApp("examples/stored/main.ts", { env });
-  assertStringIncludes(await (await fetch(second.origin)).text(), ">&#39;kept&#39; &lt;é&gt;</li>");
+  // `new` writes beside its config, so it gets the chat's tables and a copy of its migrations.
+  cpSync(new URL("examples/chat/migrations", ROOT), db.dir, { recursive: true });
+  await Deno.writeTextFile(
+    `${db.folder}/db.ts`,
+    `Deno.env.set("DATABASE_URL", "${db.url ?? ""}");
+     Deno.env.set("SQLITE_PATH", "${db.folder}/app.db");
+     const { default: chat } = await import("${ROOT}examples/chat/db.ts");
+     export default { ...chat, dir: "migrations" };`,
+  );
+  const run = (...args) => cli(["migrate", ...args], db.folder);
+  assertEquals(await run("new", "drift"), [0, "Nothing has changed"]);
+  assertEquals(await run("up"), [0, "Applied 0001_chat"]);
+  assertEquals(await db.query("SELECT * FROM messages"), []);
+  assertEquals(await run("down", "--allow-data-loss"), [0, "Reverted 0001_chat"]);
+  assertEquals(await db.structure(), []);
 });
-
-browserTest(
-  "the stored board shows a row once, though its message follows the page",
-  async (open) => {
-    const folder = await Deno.makeTempDir();
-    await using app = await startApp("examples/stored/main.ts", {
-      env: { SQLITE_PATH: `${folder}/board.db` },
-    });
-    const post = async (text) =>
-      (await fetch(`${app.origin}/messages`, {
-        method: "POST",
-        body: new URLSearchParams({ text }),
-      })).text();
-    const [cursor] = /lastEventId=[^"]*/.exec(await (await fetch(app.origin)).text());
-    await post("first");
-    const page = await open(
-      app.origin,
-      (page) =>
-        page.route("**/feed*", (route) => route.continue({ url: `${app.origin}/feed?${cursor}` })),
-    );
-    await post("second");
-    await becomes(() => page.locator("#messages li").allTextContents(), ["second", "first"]);
-    assertEquals(page.errors, []);
-    await Deno.remove(folder, { recursive: true });
-  },
-);

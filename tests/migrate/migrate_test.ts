@@ -273,7 +273,7 @@ databaseTest(
   "the example's migrations, of format 1, apply and match its tables",
   async (project) => {
     await using db = await project();
-    const dir = new URL("../../examples/stored/migrations", import.meta.url);
+    const dir = new URL("../fixtures/migrations", import.meta.url);
     const messages = s.table("messages", {
       id: s.id(),
       text: s.string(500),

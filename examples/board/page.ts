@@ -1,7 +1,7 @@
-/** The page of the message board, whatever keeps its messages. Lists have the newest first. */
+/** The page of the message board. Lists have the newest first. */
 
 import { decode as d, type Html, html, hx, respond } from "@aldis/aldis";
-import { layout } from "./assets.ts";
+import { layout } from "../shared/assets.ts";
 
 const MAX_LENGTH = 500;
 
