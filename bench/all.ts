@@ -10,6 +10,7 @@ const ALL = [
   "decode",
   "brokers",
   "transactions",
+  "presence",
   "live",
   "migrations",
   "openapi",
