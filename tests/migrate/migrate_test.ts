@@ -270,7 +270,7 @@ databaseTest(
 );
 
 databaseTest(
-  "the example's migrations, of format 1, apply and match its tables",
+  "migrations of format 1 apply and match their tables",
   async (project) => {
     await using db = await project();
     const dir = new URL("../fixtures/migrations", import.meta.url);
