@@ -13,10 +13,17 @@ const recent = async (source, options) => (await source.recent(options)).map(({ 
 function metered(broker) {
   const counting = (method) => async (...args) => {
     const page = await broker[method](...args);
+    meter.calls++;
     meter.records += page.records.length;
     return page;
   };
-  const meter = { ...broker, records: 0, read: counting("read"), select: counting("select") };
+  const meter = {
+    ...broker,
+    calls: 0,
+    records: 0,
+    read: counting("read"),
+    select: counting("select"),
+  };
   return meter;
 }
 
@@ -43,6 +50,11 @@ async function historySuite(server, t) {
       25_008,
     ]);
     assertLess(broker.records, 150);
+
+    broker.calls = 0;
+    const everywhere = fresh.topic(...range(5000).map((n) => `room:${n}`));
+    assertEquals(await values(everywhere.subscribe({ after }), 600), range(600));
+    assertLess(broker.calls, 30);
   });
 
   await step(

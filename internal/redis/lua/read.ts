@@ -51,19 +51,26 @@ local low, high = math.max(after, gone), math.min(upTo, head)
 
 -- The first places of each topic hold the first of all. The entry at the range's end is always
 -- looked at, since its places may lie beyond.
-local most = math.max(2, math.min(limit + 1, 256, math.floor(4096 / (#ARGV - 6))))
-local wanted, numbers = {}, { low < high and high or nil }
+local most = math.min(limit + 1, 1024)
+local wanted, numbers, near, far = {}, { low < high and high or nil }, low, high
+local function sort() table.sort(numbers, function(a, b) return a * step < b * step end) end
 for i = 7, #ARGV do
   wanted[ARGV[i]] = true
   local topic = placesOf(ARGV[i])
   local last = call("ZREVRANGEBYLEX", INDEX, "[" .. topic .. hex(gone), "(" .. topic, "LIMIT", 0, 1)[1]
   dropped = math.max(dropped, last and numberOf(last) or 0, call("ZSCORE", DROPPED, topic) or 0)
-  local from, to = "(" .. topic .. hex(low), "(" .. topic .. hex(high)
+  local from, to = "(" .. topic .. hex(near), "(" .. topic .. hex(far)
   local places = step > 0 and call("ZRANGEBYLEX", INDEX, from, to, "LIMIT", 0, most)
     or call("ZREVRANGEBYLEX", INDEX, to, from, "LIMIT", 0, most)
   for _, place in ipairs(places) do numbers[#numbers + 1] = numberOf(place) end
+  -- With a page's worth in hand, the other topics need only be asked for what comes before its end.
+  if #numbers > 2 * most then
+    sort()
+    for extra = #numbers, most + 2, -1 do numbers[extra] = nil end
+    if step > 0 then far = numbers[most + 1] else near = numbers[most + 1] end
+  end
 end
-table.sort(numbers, function(a, b) return a * step < b * step end)
+sort()
 
 local function isWanted(text, start)
   for _, topic in ipairs(topicsAt(text, start)) do if wanted[topic] then return true end end
