@@ -115,7 +115,7 @@ export class Runs<T = string> {
       onProgress: (id) => this.#readers.wake(id),
       onIdle: () => this.#runner = undefined,
     });
-    return await this.#runner.start(key, produce);
+    return await this.#runner.start(key, produce) ?? await this.start(id, produce);
   }
 
   /** A run's output, for `sse`, a live view or a loop. That of an unknown id ends at once. */

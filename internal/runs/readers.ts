@@ -27,6 +27,7 @@ export class Readers {
   readonly #producerOf: (id: string) => Producer | undefined;
   readonly #tails = new Map<string, RunTail>();
   #checking: AbortController | undefined;
+  #checkedAt = -Infinity;
   #failedAt = -Infinity;
 
   constructor(logs: RunLogs, producerOf: (id: string) => Producer | undefined) {
@@ -139,7 +140,13 @@ export class Readers {
   }
 
   async #keepChecking(stop: AbortSignal): Promise<void> {
-    while (await pause(CHECK_INTERVAL, stop), !stop.aborted) {
+    // Readers that come and go must not put the check off for ever.
+    let delay = Math.min(
+      Math.max(0, this.#checkedAt + CHECK_INTERVAL - Date.now()),
+      CHECK_INTERVAL,
+    );
+    for (; await pause(delay, stop), !stop.aborted; delay = CHECK_INTERVAL) {
+      this.#checkedAt = Date.now();
       const verdicts = new Map<string, Promise<boolean>>();
       const check = async (tail: RunTail) => {
         const runner = tail.runner ??= (await this.#logs.standingOf(tail.link))?.runner ?? "";

@@ -3,7 +3,7 @@
  * has one timer that flushes their tokens, one that shows it alive, and one watch for stop requests.
  */
 
-import { pause } from "../base/deadline.ts";
+import { pause, within } from "../base/deadline.ts";
 import type { Link } from "../broker/link.ts";
 import { background, type Work } from "../http/shutdown.ts";
 import { newEpoch } from "../signal/position.ts";
@@ -27,6 +27,13 @@ export interface RunnerHooks {
   onIdle(): void;
 }
 
+interface OwnRun {
+  readonly producer: Producer;
+  readonly started: Promise<boolean>;
+  /** Resolves once it is known whether the start was stored, also after `started` has rejected. */
+  readonly settled: Promise<void>;
+}
+
 export class Runner implements ProducerHost, Work {
   readonly maxBytes: number;
   readonly ttl: number;
@@ -39,8 +46,10 @@ export class Runner implements ProducerHost, Work {
   readonly #life: Link;
   readonly #inbox: Tail;
   readonly #renewal: number;
-  readonly #runs = new Map<string, { producer: Producer; started: Promise<boolean> }>();
+  readonly #runs = new Map<string, OwnRun>();
   readonly #ids = new Map<Producer, string>();
+  /** Runs that were given up and may look as if they ran, each with the time until which they may. */
+  readonly #abandoned = new Map<string, number>();
   readonly #unflushed = new Set<Producer>();
   readonly #writing = new Set<Producer>();
   readonly #idle = new AbortController();
@@ -69,19 +78,24 @@ export class Runner implements ProducerHost, Work {
     return this.#runs.get(id)?.producer;
   }
 
-  start(id: string, produce: Produce<unknown>): Promise<boolean> {
+  /** Gives `undefined` if an earlier start has turned out not to be stored, and the id is free. */
+  start(id: string, produce: Produce<unknown>): Promise<boolean | undefined> {
     const earlier = this.#runs.get(id);
-    if (earlier) return earlier.started.then(() => false);
+    if (earlier) return this.#startAgain(earlier);
     const producer = new Producer(this.#logs.ofRun(id), this.#name, this);
     const started = this.#record(producer);
-    this.#runs.set(id, { producer, started });
     this.#ids.set(producer, id);
     this.#writing.add(producer);
     // A start that failed may have been stored all the same, and then readers are waiting for it.
-    started.catch(() => this.#persist(producer, () => producer.recover(1))).then(() => {
+    const settled = started.catch(async () => {
+      await this.#persist(producer, () => producer.recover(1));
+      // Or it is still on its way there.
+      if (!producer.hasStarted) this.#abandoned.set(id, Date.now() + MAX_OUTAGE);
+    }).then(() => {
       if (!producer.isOver) producer.pump(produce);
       this.#afterWrite(producer);
     });
+    this.#runs.set(id, { producer, started, settled });
     return started;
   }
 
@@ -100,6 +114,17 @@ export class Runner implements ProducerHost, Work {
     if (this.#flush && this.#flush.delay <= delay) return;
     clearTimeout(this.#flush?.timer);
     this.#flush = { timer: setTimeout(() => this.#flushAll(), delay), delay };
+  }
+
+  async #startAgain({ producer, started, settled }: OwnRun): Promise<false | undefined> {
+    try {
+      await started;
+      return false;
+    } catch (error) {
+      await within(this.#logs.options.timeout, settled);
+      if (producer.hasStarted) return false;
+      if (!producer.isOver) throw error;
+    }
   }
 
   async #record(producer: Producer): Promise<boolean> {
@@ -142,23 +167,22 @@ export class Runner implements ProducerHost, Work {
     this.#writing.delete(producer);
     if (producer.unwritten > 0) this.flushSoon(producer);
     if (!producer.isOver) return this.#hooks.onProgress(id);
-    if (producer.hasStarted && !producer.isComplete) await this.#leaveLost(producer.link);
+    if (producer.hasStarted && !producer.isComplete) this.#abandoned.set(id, Date.now());
     this.#runs.delete(id);
     this.#ids.delete(producer);
     this.#hooks.onProgress(id);
     if (this.#runs.size === 0) await this.#retire();
   }
 
-  /** Nobody would take a run for lost whose runner is alive. If this fails too, its log expires. */
-  async #leaveLost(link: Link): Promise<void> {
-    try {
-      const standing = await this.#logs.standingOf(link);
+  /** Nobody else would take a run for lost while its runner is alive. */
+  async #endAbandoned(): Promise<void> {
+    await Promise.allSettled([...this.#abandoned].map(async ([id, until]) => {
+      const link = this.#logs.ofRun(id);
+      const standing = await this.inTurn(1, () => this.#logs.standingOf(link));
       if (standing?.status === "running" && standing.runner === this.#name) {
-        await this.#logs.end(link, standing, "lost");
-      }
-    } catch {
-      // The outage has been reported.
-    }
+        if (!this.#runs.has(id)) await this.#logs.end(link, standing, "lost");
+      } else if (Date.now() > until) this.#abandoned.delete(id);
+    }));
   }
 
   async #retire(): Promise<void> {
@@ -181,11 +205,16 @@ export class Runner implements ProducerHost, Work {
 
   async #keepBeating(): Promise<void> {
     const { signal } = this.#idle;
-    for (let delay = BEAT; await pause(delay, signal), !signal.aborted;) {
-      delay = await this.#beat().then(() => BEAT, () => 4 * RETRY_TIME);
+    for (let delay = BEAT, beatAt = Date.now(); await pause(delay, signal), !signal.aborted;) {
+      const isStored = await this.#beat().then(() => true, () => false);
+      delay = isStored ? BEAT : 4 * RETRY_TIME;
+      // Only a write shows a quiet run that it has been ended in its runner's absence.
+      const wasAway = isStored && Date.now() - beatAt > LIFE - BEAT;
+      if (isStored) beatAt = Date.now();
       for (const { producer } of this.#runs.values()) {
-        if (Date.now() - producer.renewedAt >= this.#renewal) producer.renew();
+        if (wasAway || Date.now() - producer.renewedAt >= this.#renewal) producer.renew();
       }
+      if (isStored) this.#endAbandoned();
     }
   }
 
@@ -198,8 +227,9 @@ export class Runner implements ProducerHost, Work {
       if (!page) continue;
       // The inbox expires when it is not used, and then counts from the start again.
       const isAnew = page.epoch !== epoch && position > 0;
-      [epoch, position] = [page.epoch, isAnew ? 0 : page.records.at(-1)?.[0] ?? position];
-      for (const [, text] of page.records) {
+      const unread = isAnew ? [] : page.records.filter(([sequence]) => sequence > position);
+      [epoch, position] = [page.epoch, isAnew ? 0 : unread.at(-1)?.[0] ?? position];
+      for (const [, text] of unread) {
         const note = readLine(text);
         if (Array.isArray(note) && note[0] === "stop") this.producerOf(note[1])?.end("stopped");
       }

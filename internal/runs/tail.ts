@@ -4,6 +4,9 @@ import type { LogPage } from "../broker/contract.ts";
 import type { Link } from "../broker/link.ts";
 import type { RunLogs } from "./logs.ts";
 
+/** The least that a read asks for, since the log may have grown unseen. */
+const MIN_PAGE = 31;
+
 export class Tail {
   readonly link: Link;
   /** Rises whenever the log may have changed. */
@@ -13,7 +16,7 @@ export class Tail {
   readonly #logs: RunLogs;
   readonly #reads = new Map<number, Promise<LogPage>>();
   readonly #waiters = new Set<() => void>();
-  /** The head at the last read, which says how large the next page is likely to be. */
+  /** The head at the last read, which says how large a page to ask for. */
   #head = Infinity;
   #unwatch: (() => void) | undefined;
 
@@ -30,10 +33,10 @@ export class Tail {
   read(sequence: number): Promise<LogPage> {
     let page = this.#reads.get(sequence);
     if (!page) {
-      const expected = Math.min(Math.max(0, this.#head - sequence), this.link.pageRecords);
+      const limit = Math.min(Math.max(MIN_PAGE, this.#head - sequence), this.link.pageRecords);
       this.#reads.set(
         sequence,
-        page = this.#logs.inTurn(expected, () => this.link.readFrom(sequence)),
+        page = this.#logs.inTurn(limit, () => this.link.readFrom(sequence, limit)),
       );
       const forget = () => this.#reads.get(sequence) === page && this.#reads.delete(sequence);
       page.then(({ head }) => (this.#head = head, forget()), forget);

@@ -132,6 +132,115 @@ Deno.test("a start that fails runs only if it was stored all the same", async ()
   }
 });
 
+Deno.test("a start can be repeated at once after it has failed", async () => {
+  using clock = fakeClock();
+  for (const [mode, isNew] of [["down", true], ["mute", false]]) {
+    const runs = instanceOn(memoryBroker());
+    await runs.start("other", endless([]));
+    const produce = spy(endless([1]));
+    runs.link.mode = mode;
+    await assertRejects(() => runs.start("a", produce));
+    await clock.pass(100);
+    await Promise.all([assertRejects(() => runs.start("a", produce)), clock.pass(4000)]);
+    runs.link.mode = "up";
+    const [again] = await Promise.all([runs.start("a", produce), clock.pass(1000)]);
+    assertEquals([again, await runs.start("a", produce), produce.calls.length], [isNew, false, 1]);
+    await Promise.all([runs.stop("a"), runs.stop("other"), clock.pass(100)]);
+  }
+});
+
+Deno.test("a start that reaches the store after it was given up is lost", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  async function append(call, ...rest) {
+    if (call.name.includes("late") && call.ifHead === 0) await delay(8000);
+    return await store.append(call, ...rest);
+  }
+  const runs = instanceOn({ ...store, append });
+  await runs.start("other", endless([]));
+  await Promise.all([assertRejects(() => runs.start("late", endless([]))), clock.pass(9000)]);
+  await clock.pass(20_000);
+  assertEquals(await instanceOn(store).status("late"), "lost");
+  await Promise.all([runs.stop("other"), clock.pass(100)]);
+});
+
+Deno.test("a run that was given up in an outage is lost, though its instance lives on", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const runs = instanceOn(store);
+  await runs.start("quiet", endless([]));
+  await runs.start("a", paced(1000, 1000));
+  runs.link.mode = "down";
+  for (const _ of range(4)) await clock.pass(20_000);
+  runs.link.mode = "up";
+  await clock.pass(10_000);
+  assertEquals([await runs.status("a"), await runs.status("quiet")], ["lost", "running"]);
+  await Promise.all([runs.stop("quiet"), clock.pass(100)]);
+});
+
+Deno.test("a quiet producer that was taken for dead is aborted once it is back", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const [producer, quiet] = [instanceOn(store), endless([])];
+  await producer.start("a", quiet);
+  producer.link.mode = "down";
+  await clock.pass(25_000);
+  assertEquals(await instanceOn(store).status("a"), "lost");
+  producer.link.mode = "up";
+  await clock.pass(6000);
+  assert(quiet.signal.aborted);
+});
+
+Deno.test("a reader that keeps reconnecting learns that a run is lost", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const [producer, reader] = range(2).map(() => instanceOn(store));
+  await producer.start("a", endless([]));
+  producer.link.mode = "down";
+  let seen = [];
+  for (let time = 0; time < 30_000 && seen.length === 0; time += 2000) {
+    const tokens = reader.get("a").subscribe();
+    outcome(tokens).then((all) => seen = all);
+    await clock.pass(2000);
+    await tokens.return();
+  }
+  assertEquals(seen, ["RunError lost"]);
+  producer.link.mode = "up";
+  await clock.pass(6000);
+});
+
+Deno.test("an old request to stop spares a new run with the same id", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const [producer, other] = range(2).map(() => instanceOn(store, { ttl: 500 }));
+  for (const id of ["a", "b"]) await producer.start(id, endless([]));
+  await Promise.all([other.stop("a"), clock.pass(1000)]);
+  assert(await producer.start("a", endless([])));
+  await Promise.all([other.stop("b"), clock.pass(100)]);
+  assertEquals(await other.status("a"), "running");
+  await Promise.all([producer.stop("a"), clock.pass(100)]);
+});
+
+Deno.test("readers that wake together do not ask the store for everything at once", async () => {
+  const store = memoryBroker();
+  let [underWay, most] = [0, 0];
+  async function read(...args) {
+    const page = await store.read(...args);
+    most = Math.max(most, underWay += page.records.length);
+    await delay(20);
+    underWay -= page.records.length;
+    return page;
+  }
+  const [producer, reader] = [instanceOn(store), instanceOn({ ...store, read })];
+  const gate = Promise.withResolvers();
+  for (const n of range(100)) await producer.start(n, () => gate.promise);
+  const reading = Promise.all(range(100).map((n) => outcome(reader.get(n))));
+  await delay(300);
+  gate.resolve({ [Symbol.asyncIterator]: () => tokens(range(250)) });
+  assertEquals((await reading).flat().length, 25_000);
+  assertLess(most, 10_000);
+});
+
 Deno.test("tokens share writes, a fast producer is held back, and quiet runs cost no calls", async () => {
   using clock = fakeClock();
   const store = memoryBroker();
