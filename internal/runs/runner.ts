@@ -11,8 +11,12 @@ import { append, readLine, type RunLogs, writeNote } from "./logs.ts";
 import { type Produce, Producer, type ProducerHost } from "./producer.ts";
 import { Tail } from "./tail.ts";
 
-/** For how long tokens gather before they are written. */
-const FLUSH_DELAY = 20;
+/** For how long a token waits for more of its run, to be written with them. */
+const GATHER_TIME = 22;
+/** Writes are put off to a multiple of this, so that those of several runs share packets. */
+const TICK = 4;
+/** A write seems further off than this only if the clock has been set back. */
+const MAX_WAIT = GATHER_TIME + TICK;
 const RETRY_TIME = 250;
 const BEAT = 5000;
 /** A runner counts as dead this long after its last beat. */
@@ -50,12 +54,13 @@ export class Runner implements ProducerHost, Work {
   readonly #ids = new Map<Producer, string>();
   /** Runs that were given up and may look as if they ran, each with the time until which they may. */
   readonly #abandoned = new Map<string, number>();
-  readonly #unflushed = new Set<Producer>();
+  /** Since when each has had records that no write has taken. */
+  readonly #unflushed = new Map<Producer, number>();
   readonly #writing = new Set<Producer>();
   readonly #idle = new AbortController();
   readonly #finish: () => void;
   #firstBeat: Promise<unknown> | undefined;
-  #flush: { timer: ReturnType<typeof setTimeout>; delay: number } | undefined;
+  #flush: { timer: ReturnType<typeof setTimeout>; time: number } | undefined;
   #isFailing = false;
 
   constructor(logs: RunLogs, maxBytes: number, hooks: RunnerHooks) {
@@ -109,11 +114,20 @@ export class Runner implements ProducerHost, Work {
   }
 
   flushSoon(producer: Producer): void {
-    this.#unflushed.add(producer);
-    const delay = producer.isPressing ? 0 : FLUSH_DELAY;
-    if (this.#flush && this.#flush.delay <= delay) return;
+    if (!this.#unflushed.has(producer)) this.#unflushed.set(producer, Date.now());
+    if (!this.#writing.has(producer)) this.#flushAt(this.#dueTime(producer));
+  }
+
+  #dueTime(producer: Producer): number {
+    if (producer.isPressing) return 0;
+    return Math.ceil((this.#unflushed.get(producer)! + GATHER_TIME) / TICK) * TICK;
+  }
+
+  #flushAt(time: number): void {
+    if (this.#flush && this.#flush.time <= time) return;
     clearTimeout(this.#flush?.timer);
-    this.#flush = { timer: setTimeout(() => this.#flushAll(), delay), delay };
+    const delay = Math.min(Math.max(0, time - Date.now()), MAX_WAIT);
+    this.#flush = { timer: setTimeout(() => this.#flushDue(time), delay), time };
   }
 
   async #startAgain({ producer, started, settled }: OwnRun): Promise<false | undefined> {
@@ -136,14 +150,21 @@ export class Runner implements ProducerHost, Work {
     return producer.hasStarted;
   }
 
-  #flushAll(): void {
+  #flushDue(time: number): void {
     this.#flush = undefined;
-    for (const producer of this.#unflushed) {
-      if (this.#writing.has(producer) || producer.unwritten === 0) continue;
+    const now = Math.max(time, Date.now());
+    for (const producer of this.#unflushed.keys()) {
+      if (this.#writing.has(producer)) continue;
+      const due = this.#dueTime(producer);
+      if (due > now && due <= now + MAX_WAIT) {
+        this.#flushAt(due);
+        continue;
+      }
+      this.#unflushed.delete(producer);
+      if (producer.unwritten === 0) continue;
       this.#writing.add(producer);
       this.#persist(producer, () => producer.write()).then(() => this.#afterWrite(producer));
     }
-    this.#unflushed.clear();
   }
 
   /** Tries `step` through an outage, and gives the run up if that lasts. */
@@ -166,6 +187,7 @@ export class Runner implements ProducerHost, Work {
     const id = this.#ids.get(producer)!;
     this.#writing.delete(producer);
     if (producer.unwritten > 0) this.flushSoon(producer);
+    else this.#unflushed.delete(producer);
     if (!producer.isOver) return this.#hooks.onProgress(id);
     if (producer.hasStarted && !producer.isComplete) this.#abandoned.set(id, Date.now());
     this.#runs.delete(id);

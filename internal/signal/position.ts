@@ -29,10 +29,17 @@ export function newStamp(): number {
   return lastStamp = Math.max(lastStamp + 1, Date.now() * 1000);
 }
 
+/** Every call to a broker takes an epoch, so randomness is fetched for many at once. */
+const randoms = new Uint32Array(512);
+let usedRandoms = randoms.length;
+
 /** A random name, in digits, for one making of a log, so that another's ids are not mistaken. */
 export function newEpoch(): string {
-  const [random] = crypto.getRandomValues(new BigUint64Array(1));
-  return String((random >> 20n) + 1n);
+  if (usedRandoms === randoms.length) {
+    crypto.getRandomValues(randoms);
+    usedRandoms = 0;
+  }
+  return String(randoms[usedRandoms++] * 2 ** 12 + (randoms[usedRandoms++] >>> 20) + 1);
 }
 
 export function formatId(epoch: string, sequence: number, stamp = 0, life?: string): string {

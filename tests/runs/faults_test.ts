@@ -1,14 +1,15 @@
 // Runs whose producer dies or pauses, and whose store fails.
 
 import { assert, assertEquals, assertLess, assertRejects } from "@std/assert";
-import { spy } from "@std/testing/mock";
+import { spy, stub } from "@std/testing/mock";
+import { FakeTime } from "@std/testing/time";
 import { memoryBroker } from "../../internal/broker/memory.ts";
 import { Router } from "../../mod.ts";
 import { Runs } from "../../runs.ts";
 import { fakeClock } from "../support/clock.ts";
 import { listen } from "../support/net.ts";
 import { check, fc, range } from "../support/property.ts";
-import { delay } from "../support/wait.ts";
+import { delay, turn } from "../support/wait.ts";
 import { endless, outcome, tokens } from "./suite.ts";
 
 /** `link.mode` is `up`, `down`, `mute` (calls happen, and fail all the same) or `paused`. */
@@ -239,6 +240,38 @@ Deno.test("readers that wake together do not ask the store for everything at onc
   gate.resolve({ [Symbol.asyncIterator]: () => tokens(range(250)) });
   assertEquals((await reading).flat().length, 25_000);
   assertLess(most, 10_000);
+});
+
+Deno.test("tokens are still written after the clock is set back", async () => {
+  using clock = fakeClock();
+  const store = memoryBroker();
+  const runs = instanceOn(store);
+  await runs.start("early", endless(["token"]));
+  await turn();
+  const now = Date.now;
+  using _ = stub(Date, "now", () => now() - 3_600_000);
+  for (const n of range(3)) await runs.start(n, paced(1000, 10 + 10 * n));
+  const reading = instanceOn(store).get("early").subscribe();
+  let first;
+  reading.next().then(({ value }) => first = value?.value);
+  await clock.pass(500);
+  assertEquals(first, "token");
+  await reading.return();
+  await Promise.all([...["early", 0, 1, 2].map((id) => runs.stop(id)), clock.pass(100)]);
+});
+
+Deno.test("a token waits its whole time for the next, whatever other runs do", async () => {
+  using time = new FakeTime();
+  let now = 0;
+  using _ = stub(Date, "now", () => now);
+  const runs = instanceOn(memoryBroker());
+  const pass = async (milliseconds) => {
+    for (const _ of range(milliseconds)) now++, time.tick(1), await turn();
+  };
+  for (const n of range(20)) await Promise.all([runs.start(n, paced(10, 20)), pass(1)]);
+  runs.link.calls = 0;
+  await pass(250);
+  assertLess(runs.link.calls, 130);
 });
 
 Deno.test("tokens share writes, a fast producer is held back, and quiet runs cost no calls", async () => {
