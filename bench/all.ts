@@ -11,6 +11,7 @@ const ALL = [
   "brokers",
   "transactions",
   "presence",
+  "runs",
   "live",
   "migrations",
   "openapi",
