@@ -16,7 +16,7 @@ import {
   Signal,
   sse,
 } from "@aldis/aldis";
-import { openBroker } from "./board/broker.ts";
+import { openBroker } from "./shared/broker.ts";
 import { addItem, afterPost, page, Post, replaceItems } from "./board/page.ts";
 import { assets } from "./shared/assets.ts";
 
