@@ -67,9 +67,12 @@ export class RunLogs {
     this.ttl = ttl;
   }
 
-  /** Runs a call that moves about so many `records`, when the store has room for it. */
+  /**
+   * Runs a call that moves about so many `records`, when the store has room for it. There is room for
+   * 256 small calls, or for 2,000 records in large ones, which even a busy Deno KV takes in time.
+   */
   inTurn<T>(records: number, call: () => Promise<T>): Promise<T> {
-    return this.#turns.take(1 + Math.floor(records / 32), call);
+    return this.#turns.take(1 + 4 * Math.floor(records / 32), call);
   }
 
   ofRun(id: string): Link {

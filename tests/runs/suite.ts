@@ -149,6 +149,7 @@ export async function runsSuite(t, open) {
         assertEquals(seen.join(), [...sent, '{"status":"done"}'].join());
       }),
     );
+    assertEquals(errors.splice(0), []);
   });
 
   await t.step("a run fails past its size, and is gone after its ttl", async () => {
