@@ -43,9 +43,8 @@ export function isKey(value: unknown, maxLength = 200): boolean {
 
 export function checkKey(action: string, name: string, value: unknown, maxLength = 200): string {
   if (isKey(value, maxLength)) return `${value}`;
-  throw new TypeError(
-    `Cannot ${action}: ${name} must be a number or have 1 to ${maxLength} characters, but is ${
-      show(value)
-    }`,
-  );
+  const fault = typeof value === "string" && !value.isWellFormed()
+    ? "has half of a character, as a text has that was cut inside an emoji:"
+    : `must be a number or have 1 to ${maxLength} characters, but is`;
+  throw new TypeError(`Cannot ${action}: ${name} ${fault} ${show(value)}`);
 }

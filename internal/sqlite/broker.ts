@@ -75,7 +75,7 @@ export function brokerOn(session: Session): Broker {
       if (transaction?.connection !== db) {
         throw new TypeError("the transaction is not one of the database that its broker was given");
       }
-      transaction.demandWorking("store the message");
+      transaction.demandWorking();
       try {
         const sends = (transaction.participant ??= new Sends(db)) as Sends;
         sends.add(call, record, retention(call));

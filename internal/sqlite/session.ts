@@ -138,8 +138,8 @@ async function finish<T>(
   }
 }
 
-export const STALLED = "a call of a signal inside a transaction waits for that transaction " +
-  "to end. Send with { transaction }, or make the call outside";
+export const STALLED = "a call of a signal, a presence or a run inside a transaction waits for " +
+  "that transaction to end. Make the call outside, or give a signal's send { transaction }";
 
 function waitsForItself(action: string): Error {
   return new Error(

@@ -51,11 +51,12 @@ export class OpenTransaction {
     }
   }
 
-  demandWorking(action: string): void {
+  /** Without `action`, the error is for a caller that names its own. */
+  demandWorking(action?: string): void {
     if (this.state === "working") return;
     const cause = this.#failure;
     const how = cause === undefined ? "has ended" : `was rolled back (${messageOf(cause)})`;
-    throw new Error(`Cannot ${action}: the transaction ${how}`, { cause });
+    throw new Error(`${action ? `Cannot ${action}: ` : ""}the transaction ${how}`, { cause });
   }
 
   /** Outside WAL mode, it waits `patience` milliseconds for the readers of other connections. */

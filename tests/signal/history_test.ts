@@ -155,6 +155,7 @@ Deno.test("a key drops a repeat for five minutes, and a stray second argument is
   await signal.send("e", null);
   assertEquals([await recent(signal), await recent(signal.topic("other"))], [[..."abcdde"], []]);
   await assertRejects(() => signal.send("x", { key: "" }), TypeError, "1 to 200 characters");
+  await assertRejects(() => signal.send("x", { key: "🎉"[0] }), TypeError, "half of a character");
   await assertRejects(
     () => signal.send("x", { transaction: {} }),
     TypeError,

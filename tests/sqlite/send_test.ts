@@ -1,6 +1,13 @@
 // Sends inside and beside transactions, in a file and in memory.
 
-import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertLess,
+  assertMatch,
+  assertRejects,
+  assertThrows,
+} from "@std/assert";
 import { Signal } from "../../mod.ts";
 import { sqliteBroker } from "../../sqlite.ts";
 import { listen, sees } from "../support/listeners.ts";
@@ -95,7 +102,7 @@ async function sendSuite(t, connection) {
 
   await step("a transaction that awaits a plain send is told why it fails", async () => {
     const hasty = on({ timeout: 50 });
-    const cause = "Send with { transaction }";
+    const cause = "Make the call outside, or give a signal's send { transaction }";
     await assertRejects(() => database.transaction(() => hasty.send("no")), Error, cause);
     await database.transaction(() => assertRejects(() => chat.send("no"), Error, cause));
     assertEquals(await recent(chat), []);
@@ -103,7 +110,8 @@ async function sendSuite(t, connection) {
 
   await step("a transaction that has ended, or is another database's, is refused", async () => {
     const transaction = await database.transaction((transaction) => transaction);
-    await assertRejects(() => chat.send(1, { transaction }), Error, "has ended");
+    const { message } = await assertRejects(() => chat.send(1, { transaction }));
+    assertMatch(message, /^Cannot send to the signal "[^"]+": the transaction has ended$/);
     await assertRejects(() => chat.send(1, { transaction: database }), Error, "is not one of");
     await using other = connectSqlite(":memory:");
     await other.database.transaction((transaction) =>
