@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import config from "../deno.json" with { type: "json" };
 import { EventReader } from "./support/events.ts";
 import { createProject } from "./support/generated.ts";
 import { fetchRaw } from "./support/net.ts";
@@ -58,4 +59,17 @@ Deno.test("the README's program runs from the packed tarball", async () => {
   assertEquals(new Set(packed.match(/(?<=^package\/)[^/\n]+(?=\/)/gm)), new Set(["internal"]));
   await run("npm", ["install", "./aldis.tgz"], project.folder);
   await worksIn(project.folder, "npm:@aldis/aldis/cli");
+
+  // `deno pack` warns of modules without types. No public type may lead to one of those.
+  const installed = `file://${project.folder}/node_modules/@aldis/aldis/`;
+  const typings = packed.match(/(?<=^package\/).*\.d\.ts$/gm).map((path) => installed + path);
+  for (const file of Object.values(config.exports)) {
+    assert(typings.includes(new URL(file.replace(/ts$/, "d.ts"), installed).href), file);
+  }
+  for (const url of typings) {
+    const text = await Deno.readTextFile(new URL(url));
+    for (const [, path] of text.matchAll(/(?:from |import\()"(\.[^"]+)\.js"/g)) {
+      assert(typings.includes(new URL(`${path}.d.ts`, url).href), `${url} needs ${path}`);
+    }
+  }
 });
