@@ -22,7 +22,9 @@ const routes = Deno.args.find((arg) => arg.startsWith("--routes="))?.slice("--ro
 const unknown = names.find((name) => !ALL.includes(name));
 if (unknown) throw new Error(`Cannot run the benchmark ${unknown}: there are ${ALL.join(", ")}`);
 
-for (const name of names.length > 0 ? names : ALL) {
+const chosen = names.length > 0 ? names : ALL;
+for (const [index, name] of chosen.entries()) {
+  console.log(`\n[${index + 1}/${chosen.length}] ${name}`);
   const args = ["run", "-A", "--unstable-kv", import.meta.resolve(`./${name}.ts`)];
   const { success } = await new Deno.Command(Deno.execPath(), {
     args,
