@@ -15,6 +15,7 @@ const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
     --config <file>      The module that exports { tables, database, dir }. Default: db.ts
     --allow-data-loss    Let new or down drop tables, columns or parts of values
     --empty              Let new write a migration although nothing has changed
+    --resume             Let up or down go on with a migration that stopped halfway
 
   openapi <file>         Generate a server from an OpenAPI 3.0 or 3.1 document
     --out <folder>       Where the generated files go

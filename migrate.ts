@@ -31,15 +31,14 @@ import { diff, reverse } from "./internal/migrate/diff.ts";
 import { fileName, readMigrations, writeMigration } from "./internal/migrate/folder.ts";
 import { postgresStatements } from "./internal/migrate/postgres_sql.ts";
 import { risksOf } from "./internal/migrate/risks.ts";
+import { load, type Loaded } from "./internal/migrate/load.ts";
 import {
   checkStatus,
-  destructive,
+  type MigrationRecord,
   type MigrationStatus,
-  readScript,
-  readStatus,
-  record,
-  runScript,
-} from "./internal/migrate/run.ts";
+  refuseHalfway,
+} from "./internal/migrate/record.ts";
+import { destructive, readScript, runScript } from "./internal/migrate/run.ts";
 import { sqliteStatements } from "./internal/migrate/sqlite_sql.ts";
 import { checkTables } from "./internal/schema/check.ts";
 import type { TableDefinition } from "./schema.ts";
@@ -50,7 +49,7 @@ export type {
   Transaction,
   TransactionalDatabase,
 } from "./internal/migrate/database.ts";
-export type { MigrationStatus } from "./internal/migrate/run.ts";
+export type { MigrationStatus } from "./internal/migrate/record.ts";
 
 /** What `db.ts` exports by default. */
 export interface Config {
@@ -66,6 +65,12 @@ export interface Config {
 export interface LossOptions {
   /** Goes ahead although tables, columns or parts of values would go. */
   allowDataLoss?: boolean;
+}
+
+/** Permission to go on with a migration that stopped halfway. */
+export interface ResumeOptions {
+  /** Runs it from the statement at which it stopped. */
+  resume?: boolean;
 }
 
 /** Options for {@linkcode newMigration}. */
@@ -120,10 +125,8 @@ export async function newMigration(
   const dir = dirOf(config);
   const latest = (await readMigrations(dir)).at(-1);
   const up = diff(latest?.tables ?? [], tables);
-  const { losses, warnings } = risksOf(up);
-  if (!options.allowDataLoss) {
-    refuseLosses(`make the migration ${slug}`, losses, "If it is a rename, say renamedFrom. ");
-  }
+  const { losses, causes, warnings } = risksOf(up);
+  if (!options.allowDataLoss) refuseLosses(`make the migration ${slug}`, losses, causes);
 
   const scripts: Record<string, string> = {};
   let hasChanged = up.tables.some(({ columns }) =>
@@ -166,15 +169,22 @@ export async function newMigration(
  * }
  * ```
  */
-export async function migrateUp(config: Config): Promise<string[]> {
-  const { database, migrations, scripts, checkedStatus } = await load(config);
-  const status = await database.exclusively(checkedStatus);
+export async function migrateUp(config: Config, { resume }: ResumeOptions = {}): Promise<string[]> {
+  const { database, scripts, read, settled } = await open(config);
+  const first = await settled();
+  checkStatus(first.status);
+  refuseHalfway(first, resume && "up");
   const applied: string[] = [];
-  for (const [i, { name }] of migrations.entries()) {
-    if (status[i].state !== "pending") continue;
-    const isDue = async (query: Query) => (await checkedStatus(query))[i].state === "pending";
-    const finish = (query: Query) => record(query, database.engine, name, scripts[i].checksum);
-    if (await runScript(database, scripts[i], isDue, finish)) applied.push(name);
+  for (const [i, script] of scripts.entries()) {
+    if (first.status[i].state === "applied") continue;
+    const ifDue = async (query: Query) => {
+      const record = await read(query);
+      checkStatus(record.status);
+      if (record.status[i].state === "applied") return undefined;
+      refuseHalfway(record, resume && "up");
+      return record;
+    };
+    if (await runScript(database, script, ifDue)) applied.push(script.name);
   }
   return applied;
 }
@@ -193,29 +203,28 @@ export async function migrateUp(config: Config): Promise<string[]> {
  */
 export async function migrateDown(
   config: Config,
-  { allowDataLoss }: LossOptions = {},
+  { allowDataLoss, resume }: LossOptions & ResumeOptions = {},
 ): Promise<string | undefined> {
-  const { database, migrations, checkedStatus } = await load(config);
-  const latest = async (query: Query) =>
-    (await checkedStatus(query)).findLastIndex(({ state }) => state === "applied");
-  const index = await database.exclusively(latest);
+  const { database, migrations, read, settled } = await open(config);
+  const latest = (record: MigrationRecord) => {
+    checkStatus(record.status);
+    refuseHalfway(record, resume && "down");
+    return record.status.findLastIndex(({ state }) => state !== "pending");
+  };
+  const index = latest(await settled());
   if (index === -1) return undefined;
 
   const { name, downLoses } = migrations[index];
-  const script = await readScript(migrations[index], "down", database.engine);
+  const script = await readScript(migrations, index, "down", database.engine);
   const byLine = destructive(script).map(({ line }) =>
     `what line ${line} of ${script.file} removes`
   );
   if (!allowDataLoss) refuseLosses(`revert ${name}`, [...downLoses, ...byLine]);
-  const isDue = async (query: Query) => await latest(query) === index;
-  if (
-    await runScript(
-      database,
-      script,
-      isDue,
-      (query) => record(query, database.engine, name, undefined),
-    )
-  ) return name;
+  const ifDue = async (query: Query) => {
+    const record = await read(query);
+    return latest(record) === index ? record : undefined;
+  };
+  if (await runScript(database, script, ifDue)) return name;
   throw new Error(`Cannot revert ${name}: another instance has migrated meanwhile`);
 }
 
@@ -232,44 +241,32 @@ export async function migrateDown(
  * ```
  */
 export async function migrationStatus(config: Config): Promise<MigrationStatus[]> {
-  const { database, status } = await load(config);
-  return database.exclusively(status);
+  const { settled } = await open(config);
+  return (await settled()).status;
 }
 
 function dirOf({ dir = "migrations" }: Config): string {
   return (dir instanceof URL ? fileURLToPath(dir) : dir).replace(/(?<=.)[/\\]+$/, "");
 }
 
-function refuseLosses(action: string, losses: readonly string[], advice = ""): void {
+function refuseLosses(
+  action: string,
+  losses: readonly string[],
+  causes: readonly string[] = [],
+): void {
   if (losses.length === 0) return;
   throw new Error(
-    `Cannot ${action}: it would lose ${
-      losses.join(", ")
-    }. ${advice}To go ahead, pass --allow-data-loss`,
+    `Cannot ${action}: it would lose ${losses.join(", ")}. ${
+      causes.map((cause) => `${cause} `).join("")
+    }To go ahead, pass --allow-data-loss`,
   );
 }
 
-async function load(config: Config) {
-  const { database } = config;
-  if (!database?.exclusively) {
-    throw new TypeError(
-      "Cannot migrate: the config needs a database, from sqliteDatabase or postgresDatabase",
-    );
-  }
+async function open(config: Config): Promise<Loaded> {
   const dir = dirOf(config);
-  const migrations = await readMigrations(dir);
-  if (migrations.length === 0 && config.tables?.length) {
+  const loaded = await load(config.database, dir);
+  if (loaded.migrations.length === 0 && config.tables?.length) {
     throw new Error(`Cannot migrate: there are no migrations in ${dir}`);
   }
-  const scripts = await Promise.all(
-    migrations.map((migration) => readScript(migration, "up", database.engine)),
-  );
-  const checksums = new Map(migrations.map(({ name }, i) => [name, scripts[i].checksum]));
-  const status = (query: Query) => readStatus(query, database.engine, checksums);
-  const checkedStatus = async (query: Query) => {
-    const found = await status(query);
-    checkStatus(found);
-    return found;
-  };
-  return { database, migrations, scripts, status, checkedStatus };
+  return loaded;
 }

@@ -6,16 +6,12 @@
 
 import type { PgClient, PostgresClient } from "./internal/postgres/client.ts";
 import { driverOf } from "./internal/postgres/drivers.ts";
+import { exclusively, withoutTransaction } from "./internal/postgres/migration_lock.ts";
 import { refuseToWaitForItself, transactionOn } from "./internal/postgres/transaction.ts";
 import type { TransactionalDatabase } from "./migrate.ts";
 
 export { postgresBroker } from "./internal/postgres/broker.ts";
 export type { PgClient, PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
-
-/** A time without a zone means UTC, as it does on SQLite. */
-const PREPARE =
-  `SELECT set_config('TimeZone', 'UTC', true), set_config('client_min_messages', 'warning', true),
-  pg_advisory_xact_lock(hashtext('aldis_migrations'))`;
 
 /**
  * The database behind a client. Closing it ends the client.
@@ -39,12 +35,8 @@ export function postgresDatabase(client: PostgresClient | PgClient): Transaction
       return await driver.query(text, values);
     },
     transaction: transactionOn(driver),
-    // A stricter level would hide what another instance committed while this one waited.
-    exclusively: (work) =>
-      driver.transaction("isolation level read committed", async ({ query }) => {
-        await query(PREPARE);
-        return await work(query);
-      }),
+    exclusively: (work) => exclusively(driver, work),
+    withoutTransaction: (work) => withoutTransaction(driver, work),
     close: driver.end,
   };
 }

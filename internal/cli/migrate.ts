@@ -11,7 +11,7 @@ import {
   newMigration,
 } from "../../migrate.ts";
 import { messageOf } from "../base/check.ts";
-import { checkStatus } from "../migrate/run.ts";
+import { checkStatus } from "../migrate/record.ts";
 
 export async function migrateCommand(args: string[]): Promise<void> {
   const { values, positionals: [command, ...words] } = parseArgs({
@@ -20,6 +20,7 @@ export async function migrateCommand(args: string[]): Promise<void> {
     options: {
       config: { type: "string", default: "db.ts" },
       "allow-data-loss": { type: "boolean" },
+      resume: { type: "boolean" },
       empty: { type: "boolean" },
     },
   });
@@ -37,7 +38,11 @@ export async function migrateCommand(args: string[]): Promise<void> {
       }`,
     );
   }
-  const options = { allowDataLoss: values["allow-data-loss"], empty: values.empty };
+  const options = {
+    allowDataLoss: values["allow-data-loss"],
+    empty: values.empty,
+    resume: values.resume,
+  };
   const config = await loadConfig(values.config);
   try {
     if (command === "new") {
@@ -46,7 +51,7 @@ export async function migrateCommand(args: string[]): Promise<void> {
       console.log(made ? `Wrote ${relative(".", made.path)}` : "Nothing has changed");
     } else if (command === "up") {
       console.log(
-        (await migrateUp(config)).map((name) => `Applied ${name}`).join("\n") ||
+        (await migrateUp(config, options)).map((name) => `Applied ${name}`).join("\n") ||
           "Nothing is pending",
       );
     } else if (command === "down") {
@@ -59,6 +64,8 @@ export async function migrateCommand(args: string[]): Promise<void> {
           "There are no migrations",
       );
       checkStatus(status);
+      const stopped = status.find(({ state }) => state === "halfway");
+      if (stopped) throw new Error(`Cannot migrate: ${stopped.name} stopped halfway. See --resume`);
     }
   } finally {
     await config.database?.close?.();

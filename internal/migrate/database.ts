@@ -34,6 +34,11 @@ export interface Database {
     work: (query: Query) => Promise<T>,
     options?: { dropsTables?: boolean },
   ): Promise<T>;
+  /**
+   * Runs `work` on one connection with no transaction, while no other instance does. Only a migration
+   * that runs outside a transaction needs it.
+   */
+  withoutTransaction?<T>(work: (query: Query) => Promise<T>): Promise<T>;
   /** Closes the connection. */
   close(): Promise<void>;
 }

@@ -1,8 +1,13 @@
 /** The last step of a SQLite rebuild, which must keep what only the database knows of. */
 
+import { carry, DROPPED } from "./carry.ts";
 import type { Query } from "./database.ts";
-import { splitScript, type Statement } from "./script.ts";
-import { DROPPED, REBUILT } from "./sqlite_sql.ts";
+import type { Change } from "./diff.ts";
+import type { Statement } from "./script.ts";
+import { factsOf } from "./sqlite_facts.ts";
+import { REBUILT, sqliteTable } from "./sqlite_sql.ts";
+
+export const AS_WRITTEN = "-- aldis: rebuild as written";
 
 const RENAME = new RegExp(`^ALTER\\s+TABLE\\s+"${REBUILT}"\\s+RENAME\\s+TO\\s+"(.*)"$`, "is");
 
@@ -13,11 +18,50 @@ export function swappedTable(drop: Statement, rename: Statement | undefined): st
     : undefined;
 }
 
+/**
+ * Compares a table with its rebuilt copy. A difference was asked for if the two snapshots differ in
+ * it, or if the copy has been edited there. Any other would undo something that was written by hand.
+ */
+export async function refuseUnasked(query: Query, table: string, change: Change): Promise<void> {
+  const reported = async (name: string) => {
+    const [row] = await query(
+      "SELECT sql FROM sqlite_schema WHERE type = 'table' AND name = $1 COLLATE NOCASE",
+      [name],
+    );
+    return await factsOf(query, row?.sql as string);
+  };
+  const pair = change.tables.find(({ to }) => to?.name === table);
+  const [before, after] = [await reported(table), await reported(REBUILT)];
+  const declaredBefore = await factsOf(query, pair?.from && sqliteTable(carry(change, pair)));
+  const declaredAfter = await factsOf(query, pair && sqliteTable(pair.to!));
+
+  const unasked = [...new Set([...before.keys(), ...after.keys()])].flatMap((key) => {
+    const [old, next] = [before.get(key), after.get(key)];
+    const isAsked = [declaredBefore, declaredAfter].some((facts) =>
+      facts.get(key)?.value !== next?.value
+    );
+    if (old?.value === next?.value || isAsked) return [];
+    if (!old) return next!.isName ? [] : [`add ${next!.label}`];
+    const isDropped = old.columns.length > 0 &&
+      old.columns.every((name) => name.startsWith(DROPPED));
+    return isDropped ? [] : [`lose a hand-written ${old.label}`];
+  });
+  if (unasked.length === 0) return;
+  throw new Error(
+    `rebuilding ${table} would ${
+      unasked.join(", and ")
+    }. Write the rebuilt table as the table is, ` +
+      `or to go ahead, start the file with the line "${AS_WRITTEN}"`,
+  );
+}
+
+/** `compare` may stop it, once the columns are known to be accounted for. */
 export async function swapTable(
   query: Query,
   table: string,
   drop: Statement,
   rename: Statement,
+  compare: () => Promise<void>,
 ): Promise<void> {
   const [stray] = await query(
     `SELECT name FROM pragma_table_xinfo($1) WHERE instr(name, $3) <> 1
@@ -38,20 +82,7 @@ export async function swapTable(
     throw new Error(`the ${dependent.type} ${dependent.name} uses a column that is dropped`);
   }
 
-  const [[old], [next]] = await Promise.all(
-    [table, REBUILT].map((name) =>
-      query("SELECT sql FROM sqlite_schema WHERE name = $1 COLLATE NOCASE", [name])
-    ),
-  );
-  const rules = (sql: unknown) =>
-    splitScript(sql as string, "sqlite")[0].words.match(/\b(UNIQUE|CHECK|COLLATE)\b/g) ?? [];
-  if (rules(old.sql).length > rules(next.sql).length) {
-    throw new Error(
-      `rebuilding ${table} would lose a hand-written ${
-        rules(old.sql)[0]
-      }. Write it into the rebuilt table too`,
-    );
-  }
+  await compare();
 
   // As in Postgres, an index on a dropped column goes with it.
   const attached = await query(

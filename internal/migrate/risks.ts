@@ -1,13 +1,37 @@
 /** What a change would lose, and where it may fail on the rows that are there. */
 
 import { convert, describeType, isNarrowing, lossOf } from "./convert.ts";
-import { type Change, isKept } from "./diff.ts";
+import { type Change, isKept, type Pair } from "./diff.ts";
 
-export function risksOf({ tables, isDown }: Change): { losses: string[]; warnings: string[] } {
+export interface Risks {
+  readonly losses: string[];
+  /** What the losses come from, in sentences. */
+  readonly causes: string[];
+  readonly warnings: string[];
+}
+
+/** Where one thing goes and another comes, a rename may have been meant. */
+function renameAdvice(
+  pairs: readonly Pair<{ name: string; renamedFrom?: string }>[],
+  prefix = "",
+): string[] {
+  if (pairs.every(({ to }) => to)) return [];
+  return pairs.filter(({ from }) => !from).map(({ to }) =>
+    to!.renamedFrom === undefined
+      ? "If it is a rename, say renamedFrom."
+      : `${prefix}${to!.name} is renamedFrom ${
+        to!.renamedFrom
+      }, which the latest migration does not have.`
+  );
+}
+
+export function risksOf({ tables, isDown }: Change): Risks {
   const [losses, warnings]: string[][] = [[], []];
+  const causes = renameAdvice(tables);
   for (const table of tables) {
     if (!table.to) losses.push(`the table ${table.from!.name}`);
     if (!isKept(table)) continue;
+    causes.push(...renameAdvice(table.columns, `${table.to.name}.`));
     for (const { from, to } of table.columns) {
       const place = `${table.to.name}.${(to ?? from)!.name}`;
       if (!to) {
@@ -23,9 +47,13 @@ export function risksOf({ tables, isDown }: Change): { losses: string[]; warning
       }
       if (!from || describeType(from) === describeType(to)) continue;
       const lost = lossOf(from, to);
-      if (lost) losses.push(`${lost} in ${place}`);
-      else if (isNarrowing(from, to) && !isDown) {
-        losses.push(`the room in ${place} beyond ${describeType(to)}`);
+      if (lost || (isNarrowing(from, to) && !isDown)) {
+        losses.push(
+          lost ? `${lost} in ${place}` : `the room in ${place} beyond ${describeType(to)}`,
+        );
+        causes.push(
+          `The type of ${place} changes from ${describeType(from)} to ${describeType(to)}.`,
+        );
       } else if (convert(table.to.name, from, to, "sqlite").checks.length > 0) {
         warnings.push(
           `${place} becomes ${describeType(to)}, so this fails if a value does not fit`,
@@ -33,5 +61,5 @@ export function risksOf({ tables, isDown }: Change): { losses: string[]; warning
       }
     }
   }
-  return { losses, warnings };
+  return { losses, causes: [...new Set(causes)], warnings };
 }

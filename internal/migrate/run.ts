@@ -1,99 +1,62 @@
-/** Runs migrations on a database, and keeps the record of which are applied. */
+/** Runs the script of a migration on a database, in one transaction unless it says otherwise. */
 
 import { messageOf } from "../base/check.ts";
 import { readText } from "../base/files.ts";
+import { fingerprint } from "../base/fingerprint.ts";
 import type { Engine } from "../schema/types.ts";
 import type { Database, Query } from "./database.ts";
+import { type Change, diff, reverse } from "./diff.ts";
 import { checksumOf, type Direction, fileName, type Migration } from "./folder.ts";
-import { checkViewsAndTriggers, swappedTable, swapTable } from "./rebuild.ts";
+import {
+  AS_WRITTEN,
+  checkViewsAndTriggers,
+  refuseUnasked,
+  swappedTable,
+  swapTable,
+} from "./rebuild.ts";
+import type { MigrationRecord } from "./record.ts";
 import { splitScript, type Statement } from "./script.ts";
 import { REBUILT } from "./sqlite_sql.ts";
 
-/** Where one migration stands. */
-export interface MigrationStatus {
-  /** The name of its folder. */
-  name: string;
-  /** An `edited` one has changed since it was applied, and a `missing` one is applied but has no folder. */
-  state: "applied" | "pending" | "edited" | "missing";
-}
+const NO_TRANSACTION = "-- aldis: no transaction";
+const BEGINS_OR_ENDS =
+  /^(BEGIN|START TRANSACTION|COMMIT|END|ABORT|ROLLBACK(?! (TRANSACTION |WORK )?TO)|PREPARE TRANSACTION) /;
 
 export interface Script {
+  /** The name of its migration. */
+  readonly name: string;
+  readonly direction: Direction;
   readonly file: string;
   readonly statements: readonly Statement[];
   readonly checksum: string;
+  /** Its lines that start with `-- aldis:`, before the first statement. */
+  readonly directives: readonly string[];
+  /** What the schema asks of it. */
+  change(): Change;
 }
 
 export async function readScript(
-  migration: Migration,
+  migrations: readonly Migration[],
+  index: number,
   direction: Direction,
   engine: Engine,
 ): Promise<Script> {
-  const text = await readText(`${migration.path}/${fileName(direction, engine)}`);
+  const { name, path, tables } = migrations[index];
+  const text = await readText(`${path}/${fileName(direction, engine)}`);
+  const statements = splitScript(text, engine);
+  const head = text.split("\n").slice(0, (statements[0]?.line ?? 1) - 1);
   return {
-    file: `${migration.name}/${fileName(direction, engine)}`,
-    statements: splitScript(text, engine),
-    checksum: await checksumOf(text),
-  };
-}
-
-const HAS_RECORD: Record<Engine, string> = {
-  sqlite: "SELECT 1 FROM sqlite_schema WHERE name = 'aldis_migrations'",
-  // Not to_regclass, whose cache misses a table that was made while this instance waited.
-  postgres:
-    "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'aldis_migrations'",
-};
-
-async function hasRecord(query: Query, engine: Engine): Promise<boolean> {
-  return (await query(HAS_RECORD[engine])).length > 0;
-}
-
-/** `checksums` has that of each migration's way up, by name and in order. */
-export async function readStatus(
-  query: Query,
-  engine: Engine,
-  checksums: ReadonlyMap<string, string>,
-): Promise<MigrationStatus[]> {
-  const rows = await hasRecord(query, engine)
-    ? await query("SELECT name, checksum FROM aldis_migrations ORDER BY name")
-    : [];
-  const applied = new Map(rows.map(({ name, checksum }) => [name as string, checksum]));
-  return [...new Set([...checksums.keys(), ...applied.keys()])].map((name) => {
-    if (!applied.has(name)) return { name, state: "pending" };
-    if (!checksums.has(name)) return { name, state: "missing" };
-    return { name, state: applied.get(name) === checksums.get(name) ? "applied" : "edited" };
-  });
-}
-
-/** Throws unless the applied migrations are the first of the folder's, as they were. */
-export function checkStatus(status: readonly MigrationStatus[]): void {
-  status.forEach(({ name, state }, i) => {
-    const reason = state === "edited"
-      ? "has been edited since it was applied. Undo the edit, and make a new migration"
-      : state === "missing"
-      ? "is applied, but its folder is missing"
-      : state === "applied" && status[i - 1]?.state === "pending" &&
-        `is applied, but ${status[i - 1].name} before it is not`;
-    if (reason) throw new Error(`Cannot migrate: ${name} ${reason}`);
-  });
-}
-
-export async function record(
-  query: Query,
-  engine: Engine,
-  name: string,
-  checksum: string | undefined,
-): Promise<void> {
-  if (!checksum) return void await query("DELETE FROM aldis_migrations WHERE name = $1", [name]);
-  if (!await hasRecord(query, engine)) {
-    await query(
-      "CREATE TABLE aldis_migrations (name TEXT PRIMARY KEY, checksum TEXT NOT NULL, applied_at TEXT NOT NULL)",
-    );
-  }
-  await query("INSERT INTO aldis_migrations VALUES ($1, $2, $3)", [
     name,
-    checksum,
-    new Date().toISOString(),
-  ]);
+    direction,
+    file: `${name}/${fileName(direction, engine)}`,
+    statements,
+    checksum: await checksumOf(text),
+    directives: head.map((line) => line.trim()).filter((line) => line.startsWith("-- aldis:")),
+    change() {
+      const up = diff(migrations[index - 1]?.tables ?? [], tables);
+      return direction === "up" ? up : reverse(up);
+    },
+  };
 }
 
 /** The statements that remove data, other than by a rebuild. */
@@ -105,51 +68,105 @@ export function destructive({ statements }: Script): Statement[] {
   );
 }
 
-/** Runs a script and `finish` in one transaction, unless `isDue` finds that another instance has. */
-export function runScript(
+/** Runs a script and records it. `ifDue` gives the record, unless another instance has run it. */
+export async function runScript(
   database: Database,
-  { file, statements }: Script,
-  isDue: (query: Query) => Promise<boolean>,
-  finish: (query: Query) => Promise<void>,
+  script: Script,
+  ifDue: (query: Query) => Promise<MigrationRecord | undefined>,
 ): Promise<boolean> {
+  const { name, direction, statements, directives } = script;
+  const { engine } = database;
+  const isOutside = directives.includes(NO_TRANSACTION);
   const dropsTables = statements.some(({ words }) => words.startsWith("DROP TABLE "));
-  let place = file;
-  const work = async (query: Query) => {
-    if (!await isDue(query)) return false;
-    for (let i = 0; i < statements.length; i++) {
-      const statement = statements[i];
-      place = `${file}, line ${statement.line}`;
-      if (
-        /^(BEGIN|START TRANSACTION|COMMIT|END|ABORT|ROLLBACK(?! (TRANSACTION |WORK )?TO)|PREPARE TRANSACTION) /
-          .test(statement.words)
-      ) {
-        throw new Error("a migration is one transaction already, so it cannot begin or end one");
+  const printOf = (done: number) =>
+    fingerprint(statements.slice(0, done).map(({ sql }) => sql).join(";"));
+  /** The statement that an error is about. */
+  let current: number | undefined;
+
+  async function work(query: Query): Promise<boolean> {
+    const record = await ifDue(query);
+    if (!record) return false;
+    const { done = 0, print = printOf(0) } = record.halfway ?? {};
+    if (print !== printOf(done)) throw new Error("the statements that have run have been edited");
+    await keepingSearchPath(query, engine, async () => {
+      // A resumed script is on another connection, which lacks its settings.
+      for (const { sql, words } of statements.slice(0, done)) {
+        if (/^(SET|SELECT (PG_CATALOG )?SET_CONFIG) /.test(words)) await query(sql);
       }
-      const table = database.engine === "sqlite"
-        ? swappedTable(statement, statements[i + 1])
-        : undefined;
-      if (table !== undefined) await swapTable(query, table, statement, statements[++i]);
-      else {
-        const [row] = await query(statement.sql);
-        // By the text, since a client may change the names of columns.
-        if (row && / AS ALDIS_PROBLEM /.test(statement.words)) {
-          throw new Error(String(Object.values(row)[0]));
+      for (current = done; current < statements.length; current++) {
+        const [statement, next] = statements.slice(current, current + 2);
+        if (isOutside) {
+          await record.write(name, { direction, done: current, print: printOf(current) });
+        }
+        const table = engine === "sqlite" ? swappedTable(statement, next) : undefined;
+        if (table === undefined) await runStatement(query, statement);
+        else {
+          await swapTable(query, table, statement, next, async () => {
+            if (!directives.includes(AS_WRITTEN)) {
+              await refuseUnasked(query, table, script.change());
+            }
+          });
+          current++;
         }
       }
-    }
-    place = file;
-    if (dropsTables && database.engine === "sqlite") await checkViewsAndTriggers(query);
-    await finish(query);
+      current = undefined;
+    });
+    if (dropsTables && engine === "sqlite") await checkViewsAndTriggers(query);
+    await record.write(name, direction === "up" ? script.checksum : undefined);
     return true;
+  }
+
+  for (const [i, statement] of statements.entries()) {
+    const problem = BEGINS_OR_ENDS.test(statement.words)
+      ? `a migration is one transaction${
+        isOutside ? " or none" : " already"
+      }, so it cannot begin or end one`
+      : isOutside && swappedTable(statement, statements[i + 1]) && "a rebuild needs a transaction";
+    if (problem) throw failure(script, i, new Error(problem));
+  }
+  try {
+    const unknown = directives.find((line) => line !== NO_TRANSACTION && line !== AS_WRITTEN);
+    if (unknown) throw new Error(`"${unknown}" is neither "${NO_TRANSACTION}" nor "${AS_WRITTEN}"`);
+    if (!isOutside) return await database.exclusively(work, { dropsTables });
+    if (database.withoutTransaction) return await database.withoutTransaction(work);
+    throw new Error("it runs outside a transaction, and the database lacks withoutTransaction");
+  } catch (cause) {
+    throw failure(script, current, cause);
+  }
+}
+
+async function runStatement(query: Query, { sql, words }: Statement): Promise<void> {
+  const [row] = await query(sql);
+  // By the text, since a client may change the names of columns.
+  if (row && / AS ALDIS_PROBLEM /.test(words)) throw new Error(String(Object.values(row)[0]));
+}
+
+/** A path that a script sets would outlast it, on a connection that others use next. */
+async function keepingSearchPath(
+  query: Query,
+  engine: Engine,
+  work: () => Promise<void>,
+): Promise<void> {
+  if (engine === "sqlite") return await work();
+  const read = async () => (await query("SELECT current_setting('search_path') AS path"))[0].path;
+  const path = await read();
+  const restore = async () => {
+    if (await read() !== path) await query("RESET search_path");
+    if (await read() !== path) await query("SELECT set_config('search_path', $1, false)", [path]);
   };
-  return database.exclusively(work, { dropsTables }).catch((cause) => {
-    // The user knows the table by its own name.
-    const failed = statements.findIndex(({ line }) => place.endsWith(`, line ${line}`));
-    const table = statements.slice(failed).map((drop, i, rest) => swappedTable(drop, rest[i + 1]))
-      .find(Boolean);
-    throw new Error(
-      `Cannot run ${place}: ${messageOf(cause).replaceAll(REBUILT, () => table ?? REBUILT)}`,
-      { cause },
-    );
-  });
+  // A transaction that has failed takes no statement, and its rollback restores the path.
+  await work().catch((error) => restore().catch(() => {}).then(() => Promise.reject(error)));
+  await restore();
+}
+
+function failure({ file, statements }: Script, index: number | undefined, cause: unknown): Error {
+  const place = index === undefined ? file : `${file}, line ${statements[index].line}`;
+  // The user knows the table by its own name.
+  const table = statements.slice(index).map((drop, i, rest) => swappedTable(drop, rest[i + 1]))
+    .find(Boolean);
+  const reason = messageOf(cause).replaceAll(REBUILT, () => table ?? REBUILT);
+  const advice = /(inside|from within) a transaction/.test(reason)
+    ? `. Start the file with the line "${NO_TRANSACTION}"`
+    : "";
+  return new Error(`Cannot run ${place}: ${reason}${advice}`, { cause });
 }

@@ -1,6 +1,7 @@
 /** The SQLite statements for a change. What SQLite cannot alter, it rebuilds. */
 
-import type { ColumnDefinition } from "../schema/types.ts";
+import type { ColumnDefinition, TableDefinition } from "../schema/types.ts";
+import { DROPPED } from "./carry.ts";
 import { convert } from "./convert.ts";
 import { type Change, isKept, keepsReference, type Pair, type TablePair } from "./diff.ts";
 import {
@@ -15,14 +16,17 @@ import {
   renames,
 } from "./sql.ts";
 
-/** The runner knows these names: they are part of the format of a migration. */
+/** The runner knows this name: it is part of the format of a migration. */
 export const REBUILT = "aldis_rebuilt";
-export const DROPPED = "aldis_dropped_";
 
 function definition(column: ColumnDefinition): string {
   if (column.type === "id") return `${quote(column.name)} INTEGER PRIMARY KEY AUTOINCREMENT`;
   return columnSql(column, "sqlite") +
     (column.references ? ` ${referenceSql(column.references)}` : "");
+}
+
+export function sqliteTable(table: TableDefinition, name: string = table.name): string {
+  return createTable(name, table.columns.map(definition));
 }
 
 export function sqliteStatements(change: Change): string[] {
@@ -37,9 +41,7 @@ export function sqliteStatements(change: Change): string[] {
     ...indexes.flatMap(({ drops }) => drops),
     ...tables.flatMap(({ from, to }) => to ? [] : [`DROP TABLE ${quote(from!.name)}`]),
     ...renames(tables, markDropped),
-    ...tables.flatMap(({ from, to }) =>
-      from ? [] : [createTable(to!.name, to!.columns.map(definition))]
-    ),
+    ...tables.flatMap(({ from, to }) => from ? [] : [sqliteTable(to!)]),
     ...tables.flatMap((table) => isKept(table) ? alter(change, table) : []),
     ...indexes.flatMap(({ creates }) => creates),
   ];
@@ -85,7 +87,7 @@ function rebuild({ isDown }: Change, { from: old, to: table, columns }: TablePai
     }`;
   return [
     `-- ${quote(name)} is rebuilt, and keeps its indexes and triggers.\n${
-      createTable(REBUILT, table!.columns.map(definition))
+      sqliteTable(table!, REBUILT)
     }`,
     ...keepsCounter ? [counter] : [],
     `INSERT INTO ${quote(REBUILT)} (${

@@ -1,6 +1,7 @@
 /** The database that an application gets, and the way back from it to its session. */
 
 import type { TransactionalDatabase } from "../migrate/database.ts";
+import { withMigrationLock } from "./migration_lock.ts";
 import { Session } from "./session.ts";
 import type { OpenTransaction } from "./transaction.ts";
 
@@ -25,6 +26,11 @@ export function databaseAt(path: string | URL): TransactionalDatabase {
         if (dropsTables) checkForeignKeys(transaction);
         return result;
       }, { patience: Infinity, withoutForeignKeys: dropsTables }),
+    async withoutTransaction(work) {
+      // The connection knows its file once it is open.
+      await session.query("SELECT 1");
+      return await withMigrationLock(session.connection.file, () => session.alone(work));
+    },
     close: () => session.close(),
   };
   sessions.set(database, session);

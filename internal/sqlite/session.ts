@@ -74,6 +74,15 @@ export class Session {
     });
   }
 
+  /** Gives `work` one turn for all its statements, with no transaction and no limit on waiting. */
+  alone<T>(work: (query: Session["query"]) => Promise<T>): Promise<T> {
+    return this.inTurn(() =>
+      work((sql, values) =>
+        this.#whenUnlocked("run the query", Infinity, () => this.connection.query(sql, values))
+      )
+    );
+  }
+
   async close(): Promise<void> {
     this.#refuseOwnTurn("close the database");
     await this.inTurn(() => this.connection.close());
