@@ -1,6 +1,7 @@
 /** Converts a column's values to another type, alike on both engines. A value that does not fit stops it. */
 
 import type { ColumnDefinition, Engine } from "../schema/types.ts";
+import { FROM_TEXT, iso, trimmed } from "./from_text.ts";
 import { literal, quote, typeOf } from "./sql.ts";
 
 type Family = "text" | "whole" | "float" | "boolean" | "timestamp" | "date" | "json" | "uuid";
@@ -14,7 +15,6 @@ function familyOf({ type }: ColumnDefinition): Family {
 const is32Bit = (column: ColumnDefinition) => typeOf(column, "postgres") === "INTEGER";
 const same = (value: string) => value;
 const both = (sql: (value: string) => string): Sql => ({ sqlite: sql, postgres: sql });
-const iso = (value: string) => `strftime('%Y-%m-%dT%H:%M:%fZ', ${value})`;
 const utc = (value: string) => `(${value} AT TIME ZONE 'UTC')`;
 const epoch = (value: string) => `floor(extract(epoch FROM ${value}))`;
 const isNonZero = both((x) => `${x} <> 0`);
@@ -78,40 +78,6 @@ const TO_TEXT: Partial<Record<Family, Sql>> = {
   },
 };
 
-const DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]";
-const isDay = (t: string) => `date(${t}, '+0 days') = ${t}`;
-const [YES, NO] = ["'true', 't', 'yes', 'on', '1'", "'false', 'f', 'no', 'off', '0'"];
-
-/** SQLite's casts never fail, so each has a test of the text that it would misread. */
-const SQLITE_FROM_TEXT: Record<
-  Exclude<Family, "text">,
-  (t: string) => [value: string, isValid: string]
-> = {
-  whole: (
-    t,
-  ) => [
-    `CAST(${t} AS INTEGER)`,
-    `${t} GLOB '*[0-9]' AND ltrim(${t}, '+-0') = ltrim(CAST(${t} AS INTEGER), '-0')`,
-  ],
-  float: (t) => [`CAST(${t} AS REAL)`, `CAST(${t} AS REAL) = ${t}`],
-  boolean: (t) => [`lower(${t}) IN (${YES})`, `lower(${t}) IN (${YES}, ${NO})`],
-  timestamp: (t) => [iso(t), `${isDay(`substr(${t}, 1, 10)`)} AND ${iso(t)} IS NOT NULL`],
-  date: (t) => [t, isDay(t)],
-  json: (t) => [t, `json_valid(${t})`],
-  uuid: (
-    t,
-  ) => [
-    `lower(${t})`,
-    `${t} LIKE '________-____-____-____-____________' AND length(unhex(${t}, '-')) = 16`,
-  ],
-};
-
-/** Postgres would guess at these, or drop the time. */
-const POSTGRES_PATTERNS: Partial<Record<Family, string>> = {
-  timestamp: `^${DAY}([T ][0-9:.]+(Z| ?[+-][0-9:]+)?)?$`,
-  date: `^${DAY}$`,
-};
-
 function throughText(
   from: Family,
   to: Family,
@@ -122,13 +88,9 @@ function throughText(
   if (to === "text") return [text];
   const source = to === "json" && /^(timestamp|date|uuid)$/.test(from)
     ? `('"' || ${text} || '"')`
-    : `trim(${text})`;
-  if (engine === "sqlite") {
-    const [value, isValid] = SQLITE_FROM_TEXT[to](source);
-    return [value, `${text} IS NULL OR (${isValid})`];
-  }
-  const pattern = POSTGRES_PATTERNS[to];
-  return [source, pattern && `${text} IS NULL OR ${source} ~ '${pattern}'`];
+    : trimmed(text, engine);
+  const [value, isValid] = FROM_TEXT[to][engine](source);
+  return [value, isValid && `${text} IS NULL OR (${isValid})`];
 }
 
 export interface Conversion {
@@ -194,6 +156,9 @@ export function describeType({ type, max }: ColumnDefinition): string {
 /** What every value loses in the conversion, if anything. */
 export function lossOf(from: ColumnDefinition, to: ColumnDefinition): string | undefined {
   if (from.type === "bigint" && to.type === "float") return "the last digits of large numbers";
+  if (to.type === "float" && /^(text|json)$/.test(familyOf(from))) {
+    return "the last digits of long numbers";
+  }
   return DIRECT[`${familyOf(from)} ${familyOf(to)}`]?.loses;
 }
 

@@ -1,0 +1,78 @@
+/**
+ * Reads text as another type. SQLite's casts never fail and those of Postgres guess, so each type has
+ * one grammar, which is spelt out for both.
+ */
+
+import type { Engine } from "../schema/types.ts";
+
+/** The value of the text `t`, and a test of whether it has one. */
+type Reading = (t: string) => [value: string, isValid?: string];
+
+const DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]";
+const TIME = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,3}0*)?)?";
+const ZONE = "(Z| ?[+-](0[0-9]|1[0-4])(:?[0-5][0-9])?)";
+const YES = "'true', 'tru', 'tr', 't', 'yes', 'ye', 'y', 'on', '1'";
+const NO = "'false', 'fals', 'fal', 'fa', 'f', 'no', 'n', 'off', 'of', '0'";
+
+export const iso = (value: string): string => `strftime('%Y-%m-%dT%H:%M:%fZ', ${value})`;
+const isDay = (t: string) => `date(${t}, '+0 days') = ${t} AND ${t} >= '0001'`;
+const matching = (pattern: string): Reading => (t) => [t, `${t} ~ '^${pattern}$'`];
+const boolean: Reading = (t) => [`lower(${t}) IN (${YES})`, `lower(${t}) IN (${YES}, ${NO})`];
+const digitsOf = (uuid: string) => `lower(replace(rtrim(ltrim(${uuid}, '{'), '}'), '-', ''))`;
+
+/** SQLite wants a zone as +02:00, takes hour 24, and rounds to milliseconds. */
+const sqliteTimestamp: Reading = (text) => {
+  const withParts = (sql: string) =>
+    `(SELECT ${sql} FROM (SELECT CASE WHEN t GLOB '*:*[+-][0-9][0-9]' THEN t || ':00' ` +
+    `WHEN t GLOB '*:*[+-][0-9][0-9][0-9][0-9]' THEN substr(t, 1, length(t) - 2) || ':' || substr(t, -2) ` +
+    `ELSE t END AS t, ltrim(substr(t, 12), '0123456789:.') AS zone FROM (SELECT ${text} AS t)))`;
+  return [
+    withParts(iso("t")),
+    withParts(
+      `${isDay("substr(t, 1, 10)")} AND ${iso("t")} IS NOT NULL ` +
+        "AND (length(t) = 10 OR substr(t, 11) GLOB '[T ][0-2]*' AND substr(t, 12, 2) < '24') " +
+        "AND (zone IN ('', 'Z') OR zone GLOB '[+-]*' OR zone GLOB ' [+-]*') " +
+        "AND NOT (t GLOB '*.[0-9][0-9][0-9][0-9]*' AND ltrim(substr(t, 24), '0') GLOB '[1-9]*')",
+    ),
+  ];
+};
+
+export const FROM_TEXT = {
+  whole: {
+    sqlite: (t) => [
+      `CAST(${t} AS INTEGER)`,
+      `${t} GLOB '*[0-9]' AND ${t} NOT GLOB '?*[^0-9]*' AND ltrim(${t}, '+-0') = ltrim(CAST(${t} AS INTEGER), '-0')`,
+    ],
+    postgres: matching("[+-]?[0-9]+"),
+  },
+  float: {
+    sqlite: (t) => [
+      `CAST(${t} AS REAL)`,
+      `CAST(${t} AS REAL) = ${t} AND (CAST(${t} AS REAL) <> 0 OR ltrim(${t}, '+-0.') NOT GLOB '[1-9]*')`,
+    ],
+    postgres: matching("[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]+)?"),
+  },
+  boolean: { sqlite: boolean, postgres: boolean },
+  timestamp: { sqlite: sqliteTimestamp, postgres: matching(`${DAY}([T ]${TIME}${ZONE}?)?`) },
+  date: { sqlite: (t) => [t, isDay(t)], postgres: matching(DAY) },
+  json: {
+    sqlite: (
+      t,
+    ) => [t, String.raw`json_valid(${t}) AND NOT instr(replace(${t}, '\\', ''), '\u0000')`],
+    postgres: (t) => [t],
+  },
+  uuid: {
+    sqlite: (t) => [
+      `(SELECT printf('%.8s-%.4s-%.4s-%.4s-%s', h, substr(h, 9), substr(h, 13), substr(h, 17), substr(h, 21)) ` +
+      `FROM (SELECT ${digitsOf(t)} AS h) WHERE h IS NOT NULL)`,
+      `length(unhex(${digitsOf(t)})) = 16`,
+    ],
+    postgres: (t) => [digitsOf(t), `${digitsOf(t)} ~ '^[0-9a-f]{32}$'`],
+  },
+} satisfies Record<string, Record<Engine, Reading>>;
+
+export function trimmed(text: string, engine: Engine): string {
+  return engine === "sqlite"
+    ? `trim(${text}, char(32, 9, 10, 13))`
+    : String.raw`btrim(${text}, E' \t\n\r')`;
+}
