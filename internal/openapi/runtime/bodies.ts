@@ -15,6 +15,7 @@ import {
   wrongType,
 } from "../../request/input.ts";
 import { applyMask, type Mask } from "./mask.ts";
+import { forHandler } from "./runs.ts";
 
 /** The request body of an operation. */
 export interface Body {
@@ -24,6 +25,8 @@ export interface Body {
   readonly content: Readonly<Record<string, Schema | null>>;
   /** The fields of a form that hold objects, and so may come as JSON. */
   readonly jsonFields?: readonly string[];
+  /** Those of them that are lists, where one object is a list of one. */
+  readonly jsonLists?: readonly string[];
 }
 
 /** A value of a response's header. */
@@ -51,7 +54,7 @@ async function readBytes(request: Request, limit: number): Promise<Uint8Array<Ar
 }
 
 export async function readDeclaredBody(
-  { required, content, jsonFields = [] }: Body,
+  { required, content, jsonFields = [], jsonLists = [] }: Body,
   request: Request,
   limits: Limits,
 ): Promise<unknown> {
@@ -71,10 +74,13 @@ export async function readDeclaredBody(
     if (value === undefined || (fields?.length === 0 && !required)) return none();
     if (fields && isRecord(value)) {
       for (const name of jsonFields) {
-        if (Object.hasOwn(value, name)) setOwn(value, name, await parseField(value[name]));
+        if (!Object.hasOwn(value, name)) continue;
+        const parsed = await parseField(value[name]);
+        const isItem = parsed !== value[name] && isRecord(parsed) && jsonLists.includes(name);
+        setOwn(value, name, isItem ? [parsed] : parsed);
       }
     }
-    return decodePart("body", decoder, value, fields);
+    return decodePart("body", forHandler(decoder), value, fields);
   }
   const bytes = await readBytes(request, limits.bytes ?? (decoder === null ? 32 * MIB : MIB));
   if (bytes.length === 0 && !(required && decoder && type.startsWith("text/"))) return none();

@@ -8,6 +8,7 @@ import { canonical, member } from "../../decode/containers.ts";
 import { decodeNow, define, definitionOf, FAILED, type Parse } from "../../decode/core.ts";
 import { readDate } from "../../decode/date.ts";
 import { readList } from "../../decode/text.ts";
+import { fits, isForHandler } from "./runs.ts";
 
 /** Gives a decoder its name and its generated type, and makes it on first use. */
 export function named<T>(name: string, make: () => Schema): Decoder<T> {
@@ -168,7 +169,7 @@ export function not(excluded: Schema): Decoder<unknown> {
   const { parse, describe } = definitionOf(excluded);
   return define({
     parse: (input, run) =>
-      input !== undefined && Array.isArray(tryOut(parse, input, run))
+      input !== undefined && !fits(parse, input, run)
         ? input
         : run.mismatch("another value", input),
     describe: (describer) => ({ not: describe(describer) }),
@@ -187,6 +188,18 @@ export function when(
     parse: (input, run) =>
       input === undefined || typeOf(input) === type ? parse(input, run) : input,
     describe: (describer) => ({ if: { type }, then: describe(describer) }),
+  });
+}
+
+/**
+ * A schema with required properties and no `type`. A validator lets through what is no object, but
+ * a handler never gets that, since its type promises those properties.
+ */
+export function impliedObject(inner: Schema): Decoder<unknown> {
+  const [strict, lenient] = [definitionOf(inner), definitionOf(when("object", inner))];
+  return define({
+    parse: (input, run) => (isForHandler(run) ? strict : lenient).parse(input, run),
+    describe: lenient.describe,
   });
 }
 

@@ -10,6 +10,7 @@ import { HttpError, Router } from "../../../router.ts";
 import type { Awaitable } from "../../base/awaitable.ts";
 import { methodOf } from "../../base/objects.ts";
 import { checkLimits } from "../../request/input.ts";
+import { parsePattern } from "../../router/pattern.ts";
 import {
   type Answer,
   type Body,
@@ -19,6 +20,7 @@ import {
   toResponse,
 } from "./bodies.ts";
 import { type Parameters, type Place, readParameters } from "./parameters.ts";
+import { markEscapes } from "./escapes.ts";
 import { authenticate, type Requirements, type Scheme } from "./security.ts";
 
 export type { Awaitable };
@@ -31,6 +33,7 @@ export {
   discriminated,
   format,
   ignored,
+  impliedObject,
   named,
   not,
   oneOf,
@@ -102,6 +105,7 @@ export function createRouter<Context>(
   const router = new Router<Context>();
   for (const [name, operation] of Object.entries(api.operations)) {
     const { describe, parameters = {} } = operation;
+    const { segments } = parsePattern(operation.path, `add the operation ${name}`);
     router.on(
       operation.method,
       operation.path,
@@ -114,8 +118,9 @@ export function createRouter<Context>(
         const auth = operation.security
           ? await authenticate(operation.security, api.schemes, security as never, request, context)
           : {};
+        const path = markEscapes(params, segments, parameters.path, request.url);
         const read = (place: Place) =>
-          readParameters(place, parameters[place], request, params, limits);
+          readParameters(place, parameters[place], request, path, limits);
         const input = {
           params: read("path"),
           query: read("query"),

@@ -8,6 +8,8 @@ import { decodeNow, Run } from "../../decode/core.ts";
 import { isBlank } from "../../decode/text.ts";
 import { invalid } from "../../http/input_error.ts";
 import { type Field, nest, queryFields } from "../../request/fields.ts";
+import { unmark } from "./escapes.ts";
+import { forHandler } from "./runs.ts";
 
 /** Where a parameter is. */
 export type Place = "path" | "query" | "header" | "cookie";
@@ -20,7 +22,7 @@ export interface Parameter {
   readonly required?: boolean;
   /** What it holds, if not a single value. */
   readonly holds?: "array" | "object" | "json";
-  /** The properties of an object that has its own names in the query. Default: all others there. */
+  /** The properties of an object that has its own names in the query or the cookies. If none, all others. */
   readonly keys?: readonly string[];
   /** How its items are joined. */
   readonly style?: string;
@@ -35,12 +37,12 @@ export type Parameters = Readonly<Record<string, Parameter>>;
 const BARE_COMMA = "\uffff";
 const SEPARATORS: Record<string, string> = { spaceDelimited: " ", pipeDelimited: "|" };
 
-export function cookiesOf(request: Request): Field[] {
+export function cookiesOf(request: Request, comma = ","): Field[] {
   return (request.headers.get("cookie") ?? "").split(";").flatMap((pair): Field[] => {
     const equals = pair.indexOf("=");
     if (equals === -1) return [];
     const value = pair.slice(equals + 1).trim().replace(/^"(.*)"$/, "$1");
-    return [[pair.slice(0, equals).trim(), decodeLeniently(value)]];
+    return [[pair.slice(0, equals).trim(), decodeLeniently(value.replaceAll(",", comma))]];
   });
 }
 
@@ -65,11 +67,14 @@ function fromText(
     : holds === "object" && explode
     ? ";"
     : `;${name}=`;
-  if (!text.startsWith(lead)) return style === "matrix" && text === `;${name}` ? "" : undefined;
+  const plain = unmark(text);
+  if (!plain.startsWith(lead)) return style === "matrix" && plain === `;${name}` ? "" : undefined;
   const rest = text.slice(lead.length);
   if (holds !== "array" && holds !== "object") return rest;
-  const items = rest.split(explode && lead ? lead : ",").map((item) =>
-    place === "header" ? item.trim() : item
+  const separator = explode && lead ? lead : ",";
+  // Many clients escape the separators between the items too.
+  const items = (rest.includes(separator) ? rest : unmark(rest)).split(separator).map((item) =>
+    place === "header" ? item.trim() : unmark(item)
   );
   return holds === "array" ? items : toObject(items, explode);
 }
@@ -94,8 +99,9 @@ function fromFields(
         [key, value],
       ): Field => [`_${key.slice(name.length)}`, value])
       : plain((key) =>
-        keys?.includes(key.split("[")[0]) ??
-          (!Object.hasOwn(all, key.split("[")[0]) || key === name)
+        keys?.length
+          ? keys.includes(key.split("[")[0])
+          : (!Object.hasOwn(all, key.split("[")[0]) || key === name)
       );
     const nested = nest(inner, "query", limits);
     // A parameter may hold an object or a plain value.
@@ -122,13 +128,23 @@ function decode({ decoder, required, holds }: Parameter, given: unknown): Result
     return { ok: false, issues: run.issues };
   };
   if (given === undefined && required) return problem("a value", "nothing");
-  if (holds !== "json" || isBlank(given)) return decodeNow(decoder, given, true);
+  if (holds !== "json" || isBlank(given)) return decodeNow(forHandler(decoder), given, true);
   try {
     given = JSON.parse(given as string);
   } catch {
     return problem("JSON", "other text");
   }
-  return decodeNow(decoder, given, false);
+  return decodeNow(forHandler(decoder), given, false);
+}
+
+function cookieFields(request: Request, parameters: Parameters): Field[] {
+  const isSpread = Object.values(parameters).some(({ keys }) => keys);
+  const seen = new Set<string>();
+  return cookiesOf(request, BARE_COMMA).filter(([name]) => {
+    const own = getOwn(parameters, name) as Parameter | undefined;
+    // Of cookies with one name, the first is the one for the nearest path.
+    return own?.holds || ((own || isSpread) && !seen.has(name) && seen.add(name));
+  });
 }
 
 /** The decoded parameters of one place. It throws the 422 that any route would. */
@@ -144,11 +160,7 @@ export function readParameters(
   const fields = place === "query"
     ? queryFields(request.url.replaceAll(",", BARE_COMMA), limits)
     : place === "cookie"
-    // Of cookies with one name, the first is the one for the nearest path.
-    ? cookiesOf(request).filter(([name], i, all) =>
-      getOwn(parameters, name) !== undefined &&
-      (parameters[name].holds || all.findIndex(([other]) => other === name) === i)
-    )
+    ? cookieFields(request, parameters)
     : undefined;
   const issues: Issue[] = [];
   for (const [name, parameter] of Object.entries(parameters)) {
