@@ -3,19 +3,24 @@
 import { dirname, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { readText } from "../base/files.ts";
+import { describeWarnings } from "../openapi/generator/findings.ts";
 import { generate, MARK } from "../openapi/generator/generate.ts";
 
 export async function openapiCommand(args: string[]): Promise<void> {
-  const { values: { out, check }, positionals } = parseArgs({
+  const { values: { out, check, "all-warnings": showsAll }, positionals } = parseArgs({
     args,
     allowPositionals: true,
-    options: { out: { type: "string" }, check: { type: "boolean" } },
+    options: {
+      out: { type: "string" },
+      check: { type: "boolean" },
+      "all-warnings": { type: "boolean" },
+    },
   });
   if (positionals.length !== 1 || !out) {
     throw new Error("Cannot run openapi: it takes one document, and --out <folder>");
   }
 
-  const { files, warnings, count } = generate(positionals[0]);
+  const { files, warnings, count } = generateOrList(positionals[0]);
   const outputs = await Promise.all(
     Object.entries(files).map(async ([name, code]) => {
       const path = join(out, name);
@@ -41,9 +46,7 @@ export async function openapiCommand(args: string[]): Promise<void> {
       }. Run the command without --check`,
     );
   }
-  if (warnings.length > 0) {
-    console.warn(warnings.map((text) => `Warning: ${text.replace(/\p{Cc}/gu, " ")}`).join("\n"));
-  }
+  printLines(describeWarnings(warnings, showsAll));
   if (stale.length > 0) await Deno.mkdir(out, { recursive: true });
   for (const { path, code } of stale) await Deno.writeTextFile(path, code);
   console.log(
@@ -51,6 +54,22 @@ export async function openapiCommand(args: string[]): Promise<void> {
       count === 1 ? "" : "s"
     }`,
   );
+}
+
+/** Several errors get a line each, before the one that counts them. */
+function generateOrList(path: string): ReturnType<typeof generate> {
+  try {
+    return generate(path);
+  } catch (error) {
+    if (error instanceof AggregateError && error.errors.length > 1) {
+      printLines(error.errors.map(({ message }) => message));
+    }
+    throw error;
+  }
+}
+
+function printLines(lines: string[]): void {
+  if (lines.length > 0) console.warn(lines.map((text) => text.replace(/\p{Cc}/gu, " ")).join("\n"));
 }
 
 function exists(path: string): Promise<boolean> {

@@ -59,6 +59,16 @@ Deno.test("parameters are read in every style", async () => {
     ["header", { explode: true }, point, "x=1,y=2", xy],
     ["cookie", {}, { type: "string" }, 'a=1; p="%C3%A9="', "é="],
     ["cookie", { explode: false }, list, "p=1,2", items],
+    ["cookie", { explode: false }, { type: "array" }, "p=a%2Cb,c", ["a,b", "c"]],
+    ["cookie", {}, point, "x=1; other=3; y=2; x=4", xy],
+    ["cookie", {}, { type: "object" }, "a=b,c", { a: "b,c" }],
+    ["path", {}, { type: "array" }, "a%2Cb,%C3%A9", ["a,b", "é"]],
+    ["path", {}, list, "1%2C2", items],
+    ["path", {}, { type: "object" }, "a,b%2Cc", { a: "b,c" }],
+    ["path", { style: "matrix", explode: true }, { type: "object" }, ";a=b%3Bc;d=e", {
+      a: "b;c",
+      d: "e",
+    }],
   ];
   const paths = cases.map((
     [place, more, schema],
@@ -385,4 +395,38 @@ Deno.test("a parameter that is repeated keeps its commas", () => {
   const request = new Request("http://a.test/?q=a,b&q=c");
   const parameters = { q: { decoder: runtime.anything } };
   assertEquals(readParameters("query", parameters, request, {}, {}), { q: ["a,b", "c"] });
+});
+
+Deno.test("one JSON field is a list of one, and a schema without a type has a readable one", async () => {
+  const owner = { required: ["name"], properties: { name: { type: "string" } } };
+  const content = {
+    [FORM]: { schema: { type: "object", properties: { at: { type: "array", items: point } } } },
+  };
+  const schema = { required: ["owner"], properties: { owner } };
+  await using api = await generated({
+    paths: {
+      "/a": { post: { requestBody: { content } } },
+      "/b": { post: { requestBody: { required: true, content: { [JSON_TYPE]: { schema } } } } },
+    },
+  });
+  await api.write(
+    "use.ts",
+    `import type { Handlers } from "./api/mod.ts";
+     export const postB: Handlers["postB"] = ({ body }) => ({ status: body.owner.name.length });`,
+  );
+  assertEquals(await api.faults("use.ts"), "");
+  const app = api.createRouter(echoAll);
+  for (
+    const [path, init, expected] of [
+      ["/a", post('at={"x":1}', FORM), { at: [{ x: 1 }] }],
+      ["/a", post('at=[{"x":1}]', FORM), { at: [{ x: 1 }] }],
+      ["/a", post("at[0][x]=1", FORM), { at: [{ x: 1 }] }],
+      ["/b", post('{"owner":{"name":"a"}}', JSON_TYPE), { owner: { name: "a" } }],
+      ["/b", post('{"owner":null}', JSON_TYPE), 422],
+      ["/b", post("5", JSON_TYPE), 422],
+    ]
+  ) {
+    const input = await send(app, path, init);
+    assertEquals(input.body ?? input, expected);
+  }
 });

@@ -30,7 +30,7 @@ async function tryDocument(path) {
     )
   ) {
     for (
-      const [method, operation] of item.resolved().entries().filter(([key]) =>
+      const [method, operation] of item.entries().filter(([key]) =>
         /^(get|put|post|delete|options|patch)$/.test(key)
       )
     ) {
@@ -38,7 +38,7 @@ async function tryDocument(path) {
         method: method.toUpperCase(),
       });
       const { error } = await (await app.handle(request)).json();
-      const expected = `The operation ${operation.get("operationId").value ?? ""}`;
+      const expected = `The operation ${operation.followed().get("operationId").value ?? ""}`;
       if (!error.startsWith(expected) || reached.has(error)) {
         throw new Error(`${method} ${written} gave: ${error}`);
       }
@@ -46,9 +46,9 @@ async function tryDocument(path) {
     }
   }
   const megabytes = (await Deno.stat(path)).size / 1e6;
-  return `${reached.size} operations, ${output.match(/^Warning/gm)?.length ?? 0} warnings, ${
-    megabytes.toFixed(2)
-  } MB in ${seconds.toFixed(2)} s`;
+  return `${reached.size} operations, ${
+    output.match(/^Warning/gm)?.length ?? 0
+  } kinds of warning, ${megabytes.toFixed(2)} MB in ${seconds.toFixed(2)} s`;
 }
 
 let failed = 0;

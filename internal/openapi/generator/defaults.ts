@@ -5,7 +5,7 @@ import { show } from "../../base/check.ts";
 import { isPlain } from "../../base/objects.ts";
 import { canonical } from "../../decode/containers.ts";
 import { format, pattern } from "../runtime/decoders.ts";
-import type { Node } from "./document.ts";
+import type { Node } from "./node.ts";
 import { hasType, numberShape, stringShape, typesOf, valuesOf } from "./keywords.ts";
 
 export function defaultOf(node: Node): { value: unknown } | undefined {
@@ -13,8 +13,13 @@ export function defaultOf(node: Node): { value: unknown } | undefined {
     exists
   );
   if (!given) return undefined;
-  if (fits(node, given.value, { steps: 1000 })) return { value: given.value };
-  given.warn(`the default ${show(given.value)} does not fit its schema, so it is not applied`);
+  if (node.attempt(() => fits(node, given.value, { steps: 1000 }))[0]) {
+    return { value: given.value };
+  }
+  given.warn(
+    `the default ${show(given.value)} does not fit its schema, so it is not applied`,
+    "unfit default",
+  );
   return undefined;
 }
 
@@ -49,11 +54,11 @@ function fitsOwnType(node: Node, value: unknown, budget: { steps: number }): boo
       value.every((item, i) => fits(first[i] ?? node.get("items"), item, budget));
   }
   if (isPlain(value)) {
-    const required = node.get("required").value;
+    const required = node.at("required").value;
     return hasSize(Object.keys(value).length, "Properties") &&
       (!Array.isArray(required) || required.every((name) => Object.hasOwn(value, name))) &&
       Object.entries(value).every(([name, part]) => {
-        const declared = node.get("properties").get(name);
+        const declared = node.at("properties").get(name);
         return fits(declared.exists ? declared : node.get("additionalProperties"), part, budget);
       });
   }

@@ -3,10 +3,14 @@
 import { show } from "../../base/check.ts";
 import { isPlain } from "../../base/objects.ts";
 import { block, comment, key, string, value } from "./code.ts";
-import { Library, type Node } from "./document.ts";
-import { readOperations, readSchemes } from "./operations.ts";
+import { Library } from "./document.ts";
+import type { Warning } from "./findings.ts";
+import { checked } from "./known_keys.ts";
+import type { Node } from "./node.ts";
+import { IN_RESPONSE, readOperations } from "./operations.ts";
 import { type Named, reachableFrom } from "./reduced_schema.ts";
 import { Schemas } from "./schemas.ts";
+import { readSchemes } from "./security.ts";
 import { checkType, handlerType, operationData } from "./write_routes.ts";
 import { ShapeWriter } from "./write_schemas.ts";
 
@@ -37,15 +41,19 @@ export function createRouter<Context = undefined, User = unknown>(
   return api.createRouter({ operations, schemes }, handlers, options);
 }`;
 
+/** It throws an `AggregateError` with all that is wrong in the document. */
 export function generate(
   path: string,
-): { files: Record<string, string>; warnings: string[]; count: number } {
+): { files: Record<string, string>; warnings: Warning[]; count: number } {
   const library = new Library();
-  const root = checkVersion(library.open(path));
-  const schemas = new Schemas(root.get("components").get("schemas"));
-  const schemes = readSchemes(root);
-  const operations = readOperations(root, schemas, schemes);
-  const named = schemas.finish();
+  const { findings } = library;
+  const read = findings.attempt(() => readDocument(library.open(path)));
+  if (!read || findings.errors.size > 0) {
+    const errors = [...findings.errors].map((message) => new Error(message));
+    const summary = `Cannot generate a server from ${path}: it has ${errors.length} errors`;
+    throw new AggregateError(errors, errors.length === 1 ? errors[0].message : summary);
+  }
+  const { schemes, operations, named } = read;
   const requested = reachableFrom(
     operations.flatMap(({ parameters, body }) => [...parameters, ...body?.content ?? []]).map((
       { shape },
@@ -82,7 +90,23 @@ export function generate(
     ]),
     "mod.ts": file([MOD]),
   };
-  return { files, warnings: [...library.warnings], count: operations.length };
+  // Responses are not checked at run time, so what is not enforced in them is no loss.
+  const answered = reachableFrom(
+    operations.flatMap(({ responses }) => responses)
+      .flatMap(({ content, headers }) => [...content, ...headers]).map(({ shape }) => shape),
+  );
+  const quiet = new Set<unknown>([IN_RESPONSE, ...answered.difference(requested)]);
+  const warnings = findings.warnings((subject) => !quiet.has(subject));
+  return { files, warnings, count: operations.length };
+}
+
+function readDocument(given: Node) {
+  const root = checked(checkVersion(given.followed()), "document");
+  const components = checked(root.at("components"), "components");
+  const schemas = new Schemas(components.at("schemas"));
+  const schemes = readSchemes(components);
+  const operations = readOperations(root, schemas, schemes);
+  return { schemes, operations, named: schemas.finish() };
 }
 
 function checkVersion(root: Node): Node {

@@ -1,6 +1,6 @@
 /** What a schema takes from those that it extends with `allOf` or `$ref`. Each is worked out once. */
 
-import type { Node } from "./document.ts";
+import type { Node } from "./node.ts";
 
 export type Only = "read" | "write";
 

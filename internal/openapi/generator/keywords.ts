@@ -2,7 +2,7 @@
 
 import { show } from "../../base/check.ts";
 import { pattern } from "../runtime/decoders.ts";
-import type { Node } from "./document.ts";
+import type { Node } from "./node.ts";
 import type { Bounds, Shape } from "./reduced_schema.ts";
 
 /** The keywords that hold only for values of one type. */
@@ -18,7 +18,7 @@ const KNOWN = new Set([
   ..."$ref type nullable enum const allOf anyOf oneOf not discriminator default readOnly writeOnly"
     .split(" "),
   // These only describe.
-  ..."title description summary example examples deprecated externalDocs xml $comment $schema $defs definitions"
+  ..."title description summary example examples deprecated externalDocs xml $comment $schema $id $anchor $defs definitions"
     .split(" "),
 ]);
 
@@ -27,13 +27,12 @@ const CHECKED_FORMATS = ["date", "date-time", "uuid"];
 const HARMLESS_FORMATS = ["int32", "int64", "float", "double", "password", "binary"];
 
 export function typesOf(node: Node): string[] | undefined {
-  const type = node.get("type");
+  const type = node.at("type");
   if (!type.exists) return undefined;
   // In YAML, an unquoted null is no text.
   const types = (Array.isArray(type.value) ? type.value : [type.value]).map(String);
-  return types.every((name) => TYPES.includes(name))
-    ? types
-    : type.refuse(`one of ${TYPES.join(", ")}`);
+  if (types.every((name) => TYPES.includes(name))) return types;
+  type.reportNot(`one of ${TYPES.join(", ")}`);
 }
 
 export function hasType(value: unknown, types: readonly string[]): boolean {
@@ -42,13 +41,21 @@ export function hasType(value: unknown, types: readonly string[]): boolean {
 }
 
 export function descriptionOf(node: Node): string | undefined {
-  return ["summary", "description", "title"].map((key) => node.get(key).value).find((text) =>
+  return ["summary", "description", "title"].map((key) => textOf(node.get(key))).find((text) =>
     typeof text === "string" && text.trim()
   ) as string;
 }
 
+/** A description only makes a comment, so one that cannot be found stops nothing. */
+function textOf(node: Node): unknown {
+  const found = node.isReference ? node.library.find(node.get("$ref")) : node;
+  if (typeof found !== "string") return found.value;
+  node.warn(`the description is left out: ${found}`, "lost description");
+}
+
 export function warnOfUnenforced(node: Node, types: readonly string[] | undefined): void {
-  for (const [keyword, part] of node.entries()) {
+  for (const keyword of node.keys()) {
+    const part = node.get(keyword);
     if (
       KNOWN.has(keyword) || keyword.startsWith("x-") ||
       (keyword === "contentMediaType" && isBinary(node))
@@ -114,7 +121,7 @@ export function numberShape(node: Node, kind: "number" | "int"): Shape {
     [min, max] = [Math.max(min ?? -Infinity, -(2 ** 31)), Math.min(max ?? Infinity, 2 ** 31 - 1)];
   }
   const multipleOf = node.get("multipleOf").number();
-  if (multipleOf !== undefined && multipleOf <= 0) node.get("multipleOf").refuse("above 0");
+  if (multipleOf !== undefined && multipleOf <= 0) node.get("multipleOf").reportNot("above 0");
   return { kind, bounds: { min, max, above, below, multipleOf } };
 }
 

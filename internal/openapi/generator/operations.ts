@@ -1,4 +1,4 @@
-/** Reads a document's paths and security schemes into what the generator writes routes from. */
+/** Reads a document's paths into what the generator writes routes from. */
 
 import { messageOf } from "../../base/check.ts";
 import { fingerprint } from "../../base/fingerprint.ts";
@@ -10,10 +10,12 @@ import { METHODS, RESPONSE_KEY } from "../document_keys.ts";
 import type { Place, Requirements, Scheme } from "../runtime/mod.ts";
 import { pascalCase } from "./code.ts";
 import { defaultOf } from "./defaults.ts";
-import type { Node } from "./document.ts";
+import type { Node } from "./node.ts";
 import { descriptionOf } from "./keywords.ts";
+import { checked, referred } from "./known_keys.ts";
 import type { Property, Shape } from "./reduced_schema.ts";
 import type { Schemas } from "./schemas.ts";
+import { readSecurity, TOKEN } from "./security.ts";
 
 export interface ParameterPlan extends Property {
   readonly place: Place;
@@ -45,46 +47,11 @@ const STYLES: Record<Place, string[]> = {
   header: ["simple"],
   cookie: ["form"],
 };
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+/** The subject of warnings about a schema that is written in a response. */
+export const IN_RESPONSE = Symbol("in a response");
 export const TEXT: Shape = { kind: "string", bounds: {} };
 
 const declared = (node: Node) => node.entries().filter(([key]) => !key.startsWith("x-"));
-
-export function readSchemes(root: Node): Map<string, Scheme> {
-  return new Map(
-    root.get("components").get("securitySchemes").entries().map(
-      ([name, given]): [string, Scheme] => {
-        const node = given.resolved();
-        const token = (part: Node) =>
-          TOKEN.test(part.text()) ? part.text() : part.refuse("a word that a header can hold");
-        const type = node.get("type").text();
-        if (type === "http") {
-          return [name, {
-            authorization: token(node.get("scheme")).replace(/^./, (first) => first.toUpperCase()),
-          }];
-        }
-        if (type === "oauth2" || type === "openIdConnect") {
-          return [name, { authorization: "Bearer" }];
-        }
-        if (type === "mutualTLS") return [name, { elsewhere: true }];
-        if (type !== "apiKey") {
-          node.get("type").refuse(
-            "apiKey, http, oauth2, openIdConnect or mutualTLS",
-          );
-        }
-        const place = node.get("in").text();
-        if (place !== "header" && place !== "query" && place !== "cookie") {
-          return node.get("in")
-            .refuse("header, query or cookie");
-        }
-        return [name, {
-          in: place,
-          name: place === "header" ? token(node.get("name")) : node.get("name").text(),
-        }];
-      },
-    ),
-  );
-}
 
 /** It adds to `schemes` those that are required but not declared. */
 export function readOperations(
@@ -95,17 +62,16 @@ export function readOperations(
   for (const [, hook] of root.get("webhooks").entries()) {
     hook.warn("a webhook is a request that this API sends, so it gets no route");
   }
-  const found = declared(root.get("paths")).flatMap(([path, item]) =>
-    item.resolved().entries().filter(([key]) => METHODS.includes(key)).map(([method, node]) => ({
-      path,
-      method,
-      node,
-      item: item.resolved(),
-    }))
-  );
+  const found = declared(root.get("paths")).flatMap(([path, given]) => {
+    const item = checked(given.followed(), "path");
+    const [route] = given.attempt(() => routeFor(path, given));
+    return item.keys().filter((key) => METHODS.includes(key)).map((method) => (
+      { path, route, method, item, node: checked(item.at(method), "operation") }
+    ));
+  });
   const uses = new Map<string, number>();
   const names = found.map(({ path, method, node }) => {
-    const id = node.get("operationId");
+    const id = node.at("operationId");
     const name = id.exists
       ? String(id.value)
       : method + pascalCase(path.replaceAll("{", " by ").replace(/^\/$/, "root"));
@@ -114,40 +80,38 @@ export function readOperations(
   });
 
   const tree = new Tree<string>();
-  return found.flatMap(({ path: written, method, node, item }, i) => {
-    node.entries();
+  return found.flatMap(({ path: written, route, method, node, item }, i) => {
     // A hash, since a number would change with the order of the document.
     const name = uses.get(names[i]) === 1
       ? names[i]
       : `${names[i]}_${fingerprint(`${method} ${written}`).slice(0, 4)}`;
     if (name !== names[i] && node.get("operationId").exists) {
-      node.get("operationId").warn(`it is used twice, so this handler is ${name}`);
+      node.get("operationId").warn(`it is used twice, so this handler is ${name}`, "used twice");
     }
-    const { path, pattern } = routeFor(written, item);
-    const rival = tree.add(method, pattern, written);
+    const rival = route && tree.add(method, route.pattern, written);
     if (rival) {
-      node.warn(`it gets no route, because ${rival} takes the same requests`);
+      node.warn(`it gets no route, because ${rival} takes the same requests`, "no route");
       return [];
     }
     for (const [, callback] of node.get("callbacks").entries()) {
       callback.warn("a callback is a request that this API sends, so it gets no route");
     }
 
-    const body = node.get("requestBody").resolved();
+    const body = referred(node.get("requestBody"), "request body");
     const hint = (part: Node, role: string) =>
       part.pointer.startsWith("/components/")
         ? `${part.pointer.split("/")[3]} ${role}`
         : `${name} ${role}`;
     return {
       name,
-      path,
+      path: route?.path ?? written,
       method: method.toUpperCase(),
       description: descriptionOf(node),
       security: readSecurity(
         node.get("security").exists ? node.get("security") : root.get("security"),
         schemes,
       ),
-      parameters: readParameters([item, node], pattern.names, schemas, name),
+      parameters: readParameters([item, node], route?.pattern.names ?? [], schemas, name),
       body: body.exists
         ? {
           required: body.get("required").flag() ?? false,
@@ -155,18 +119,19 @@ export function readOperations(
         }
         : undefined,
       responses: declared(node.get("responses")).map(([key, given]) => {
-        const [status, response] = [key.replace(/xx$/, "XX"), given.resolved()];
+        const [status, response] = [key.replace(/xx$/, "XX"), referred(given, "response")];
         if (!RESPONSE_KEY.test(status)) {
-          given.fail("a response's key must be a status, a range such as 4XX, or default");
+          given.report("a response's key must be a status, a range such as 4XX, or default");
         }
         const headers = response.get("headers").entries().map(([name, header]) =>
-          readHeader(name, header.resolved(), schemas)
+          readHeader(name, referred(header, "header"), schemas)
         );
         return {
           status,
           headers,
           content: readContent(
             response,
+            "media type",
             schemas,
             hint(response, response === given ? `${status} response` : "response"),
           ),
@@ -189,21 +154,6 @@ function routeFor(written: string, item: Node) {
   }
 }
 
-function readSecurity(node: Node, schemes: Map<string, Scheme>): Requirements | undefined {
-  const requirements = node.items().map((requirement) =>
-    Object.fromEntries(
-      requirement.entries().map(([name, scopes]) => {
-        if (!schemes.has(name)) {
-          scopes.warn("this scheme is not declared, so its check must find the credential itself");
-          schemes.set(name, { elsewhere: true });
-        }
-        return [name, scopes.items().map(({ value }) => String(value))];
-      }),
-    )
-  );
-  return requirements.length > 0 ? requirements : undefined;
-}
-
 function readParameters(
   owners: Node[],
   inPath: readonly string[],
@@ -214,45 +164,61 @@ function readParameters(
     inPath.map((name) => [`path ${name}`, { name, place: "path", required: true, shape: TEXT }]),
   );
   for (const given of owners.flatMap((owner) => owner.get("parameters").items())) {
-    const node = given.resolved();
-    const [name, place] = [node.get("name").text(), node.get("in").text() as Place];
-    if (!Object.hasOwn(STYLES, place)) node.get("in").refuse("path, query, header or cookie");
-    if (place === "header" && !TOKEN.test(name)) node.get("name").refuse("the name of a header");
-    if (place === "header" && /^(accept|content-type|authorization)$/i.test(name)) {
-      given.warn("OpenAPI says to ignore this header as a parameter, so read it from the request");
-      continue;
+    for (const plan of given.attempt(() => readParameter(given, inPath, schemas, operation))) {
+      const { place, name } = plan;
+      byKey.set(`${place} ${place === "header" ? name.toLowerCase() : name}`, plan);
     }
-    if (place === "path" && !inPath.includes(name)) {
-      given.warn(`the path has no {${name}}, so this parameter is left out`);
-      continue;
-    }
-    const style = node.get("style").exists ? node.get("style").text() : undefined;
-    if (style && !STYLES[place].includes(style)) {
-      node.get("style").refuse(STYLES[place].join(" or "));
-    }
-    const [media] = node.get("content").entries();
-    const schema = (media?.[1] ?? node).get("schema");
-    const required = place === "path" || (node.get("required").flag() ?? false);
-    byKey.set(`${place} ${place === "header" ? name.toLowerCase() : name}`, {
-      name,
-      place,
-      required,
-      style,
-      explode: node.get("explode").flag(),
-      isJson: media && isJsonType(parseHeader(media[0]).value),
-      shape: schema.exists
-        ? schemas.shapeOf(schema, given === node ? `${operation} ${name}` : `${name} parameter`)
-        : TEXT,
-      fallback: required ? undefined : defaultOf(schema),
-      description: descriptionOf(node),
-    });
   }
   return [...byKey.values()];
 }
 
+function readParameter(
+  given: Node,
+  inPath: readonly string[],
+  schemas: Schemas,
+  operation: string,
+): ParameterPlan[] {
+  const node = referred(given, "parameter");
+  const [name, place] = [node.get("name").text(), node.get("in").text() as Place];
+  if (!Object.hasOwn(STYLES, place)) node.get("in").refuse("path, query, header or cookie");
+  if (place === "header" && !TOKEN.test(name)) node.get("name").reportNot("the name of a header");
+  if (place === "header" && /^(accept|content-type|authorization)$/i.test(name)) {
+    given.warn("OpenAPI says to ignore this header as a parameter, so read it from the request");
+    return [];
+  }
+  if (place === "path" && !inPath.includes(name)) {
+    given.warn(`the path has no {${name}}, so this parameter is left out`, "not in the path");
+    return [];
+  }
+  const style = node.get("style").exists ? node.get("style").text() : undefined;
+  if (style && !STYLES[place].includes(style)) {
+    node.get("style").reportNot(STYLES[place].join(" or "));
+  }
+  const [media] = node.get("content").entries();
+  const schema = (media ? checked(media[1].followed(), "media type") : node).get("schema");
+  const required = place === "path" || (node.get("required").flag() ?? false);
+  return [{
+    name,
+    place,
+    required,
+    style,
+    explode: node.get("explode").flag(),
+    isJson: media && isJsonType(parseHeader(media[0]).value),
+    shape: schema.exists
+      ? schemas.shapeOf(schema, given === node ? `${operation} ${name}` : `${name} parameter`)
+      : TEXT,
+    fallback: required ? undefined : defaultOf(schema),
+    description: descriptionOf(node),
+  }];
+}
+
+function inResponse(node: Node, read: () => Shape): Shape {
+  return node.library.findings.about(IN_RESPONSE, read);
+}
+
 function readHeader(name: string, node: Node, schemas: Schemas): Property {
   const shape = node.get("schema").exists
-    ? schemas.shapeOf(node.get("schema"), `${name} header`)
+    ? inResponse(node, () => schemas.shapeOf(node.get("schema"), `${name} header`))
     : TEXT;
   return {
     name,
@@ -264,12 +230,13 @@ function readHeader(name: string, node: Node, schemas: Schemas): Property {
 
 /** A schema can be enforced on JSON and forms, and on text if it is a plain value. */
 function readRequestContent(node: Node, schemas: Schemas, hint: string): Content {
-  const content = readContent(node, schemas, hint);
+  const content = readContent(node, "request's media type", schemas, hint);
+  if (content.length === 0) node.warn("it has no content, so the body is not read");
   const isDecoded = (type: string) => isJsonType(type) || isFormType(type) || type.includes("*");
   const hasAnother = content.some(({ type }) => isDecoded(type));
   const opaque = new Set(
     node.get("content").entries().flatMap(([key, media]) => {
-      const [type, schema] = [parseHeader(key).value, media.get("schema").resolved()];
+      const [type, schema] = [parseHeader(key).value, media.followed().get("schema").resolved()];
       const isStructured = /object|array/.test(`${schema.get("type").value}`) ||
         ["properties", "allOf", "oneOf", "anyOf"].some((word) => schema.get(word).exists);
       if (isDecoded(type) || !isStructured) return [];
@@ -285,13 +252,25 @@ function readRequestContent(node: Node, schemas: Schemas, hint: string): Content
 }
 
 /** JSON comes first, as it is the usual one of several. */
-function readContent(node: Node, schemas: Schemas, hint: string): Content {
+function readContent(
+  node: Node,
+  kind: "media type" | "request's media type",
+  schemas: Schemas,
+  hint: string,
+): Content {
   const byType = new Map<string, Shape>();
-  for (const [key, media] of node.get("content").entries()) {
+  for (const [key, given] of node.get("content").entries()) {
     const type = parseHeader(key).value;
-    if (!/^[\w*.+-]+\/[\w*.+-]+$/.test(type)) media.fail("its key must be a media type");
+    if (!/^[\w*.+-]+\/[\w*.+-]+$/.test(type)) {
+      given.report("its key must be a media type");
+      continue;
+    }
+    const media = checked(given.followed(), kind);
     if (media.get("encoding").exists) media.get("encoding").warn("encoding is not enforced");
-    if (!byType.has(type)) byType.set(type, schemas.shapeOf(media.get("schema"), hint));
+    const read = () => schemas.shapeOf(media.get("schema"), hint);
+    if (!byType.has(type)) {
+      byType.set(type, kind === "media type" ? inResponse(media, read) : read());
+    }
   }
   return [...byType].map(([type, shape]) => ({ type, shape })).sort((a, b) =>
     +isJsonType(b.type) - +isJsonType(a.type)

@@ -49,6 +49,8 @@ export type Shape =
     readonly cases: readonly [tag: string, shape: Shape][];
   }
   | { readonly kind: "not" | "nullable"; readonly inner: Shape }
+  /** An object by its properties, though no `type` says so. */
+  | { readonly kind: "implied"; readonly inner: Shape }
   | { readonly kind: "when"; readonly type: string; readonly inner: Shape };
 
 export const ANY: Shape = { kind: "any" };

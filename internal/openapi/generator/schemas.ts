@@ -4,7 +4,7 @@ import { basename } from "node:path";
 import { isPlain } from "../../base/objects.ts";
 import { pascalCase } from "./code.ts";
 import { defaultOf } from "./defaults.ts";
-import type { Node } from "./document.ts";
+import type { Node } from "./node.ts";
 import { Inheritance, type Only } from "./inheritance.ts";
 import {
   constrainedTypes,
@@ -18,6 +18,7 @@ import {
   valuesOf,
   warnOfUnenforced,
 } from "./keywords.ts";
+import { checked } from "./known_keys.ts";
 import { alongside, ANY, type Named, NEVER, type Property, type Shape } from "./reduced_schema.ts";
 
 /** What the schemas around an inline part of `allOf`, `anyOf`, `oneOf` or `not` say of the same value. */
@@ -50,7 +51,7 @@ export class Schemas {
     for (const [name, node] of components.entries()) {
       // A component that only points into another file gives that schema its name.
       const reference = node.get("$ref");
-      const isAlias = node.get("$ref").exists && node.entries().length === 1 &&
+      const isAlias = node.isReference && node.keys().length === 1 &&
         !reference.text().startsWith("#");
       const target = isAlias && !this.#byPlace.has(reference.target().place)
         ? reference.target()
@@ -74,20 +75,18 @@ export class Schemas {
   finish(): Named[] {
     for (const [named, node] of this.#nodes) {
       this.#reading = named.name;
-      named.shape = this.#read(node, { owner: node });
+      named.shape = node.library.findings.about(named, () => this.#read(node, { owner: node }));
     }
     const done = new Set<Named>();
     const visit = (shape: Shape, path: Named[]): void => {
       if (shape.kind !== "ref") return alongside(shape).forEach((part) => visit(part, path));
       const { target } = shape;
       if (done.has(target)) return;
+      const node = this.#nodes.get(target)!;
       if (path.includes(target)) {
-        this.#nodes.get(target)!.fail("it refers to itself, with no property or item in between");
-      }
-      if (path.length > 128) {
-        this.#nodes.get(target)!.fail("it is at the end of more than 128 references");
-      }
-      visit(target.shape, [...path, target]);
+        node.report("it refers to itself, with no property or item in between");
+      } else if (path.length > 128) node.report("it is at the end of more than 128 references");
+      else visit(target.shape, [...path, target]);
       done.add(target);
     };
     for (const target of this.#nodes.keys()) visit({ kind: "ref", target }, []);
@@ -114,6 +113,10 @@ export class Schemas {
   }
 
   #read(node: Node, around: Around, withoutChoices = false): Shape {
+    return node.attempt(() => this.#combine(node, around, withoutChoices))[0] ?? ANY;
+  }
+
+  #combine(node: Node, around: Around, withoutChoices: boolean): Shape {
     if (typeof node.value === "boolean") return node.value ? ANY : NEVER;
     if (!isPlain(node.value)) node.refuse("a schema");
     const members = node.get("allOf").items();
@@ -169,7 +172,7 @@ export class Schemas {
   }
 
   #choices(node: Node, around: Around): Shape[] {
-    const discriminator = node.get("discriminator");
+    const discriminator = checked(node.at("discriminator"), "discriminator");
     const kinds = (["anyOf", "oneOf"] as const).filter((kind) => node.get(kind).exists);
     if (discriminator.exists && kinds.length === 0) {
       discriminator.warn("a discriminator is enforced only beside oneOf or anyOf");
@@ -187,9 +190,12 @@ export class Schemas {
 
   #discriminated(discriminator: Node, options: Node[], parts: Shape[]): Shape | undefined {
     const property = discriminator.get("propertyName").text();
-    const mapping = discriminator.get("mapping").entries().map(([tag, to]) => {
-      const component = this.#components.get(to.text());
-      return { tag, to, place: (component.exists ? component : to.target()).resolved().place };
+    const mapping = discriminator.get("mapping").entries().flatMap(([tag, to]) => {
+      const component = to.isReference ? to.resolved() : this.#components.get(to.text());
+      const found = component.exists ? component : to.library.find(to);
+      if (typeof found !== "string") return { tag, to, place: found.resolved().place };
+      to.warn(`this mapping is left out: ${found}`, "dangling mapping");
+      return [];
     });
     const mappingByPlace = Map.groupBy(mapping, ({ place }) => place);
     const cases = new Map<string, Shape>();
@@ -197,7 +203,7 @@ export class Schemas {
       const target = option.resolved();
       const mapped = mappingByPlace.get(target.place)?.map(({ tag }) => tag) ?? [];
       const declared = [target, ...target.get("allOf").items().reverse()].map((part) =>
-        valuesOf(part.resolved().get("properties").get(property).resolved())
+        valuesOf(part.resolved().at("properties").get(property).resolved())
       ).find(Boolean);
       const implied = option.get("$ref").exists
         ? [option.get("$ref").text().split("/").at(-1)]
@@ -223,7 +229,14 @@ export class Schemas {
   ): Shape {
     if (!types) {
       if (isBinary(node)) return stringShape(node);
-      node.warn(`it has no type, so its keywords let through what is no ${groups.join(" or ")}`);
+      if (groups.join() === "object" && node.get("properties").exists) {
+        node.warn("it has properties but no type, so it is typed as an object");
+        return { kind: "implied", inner: this.#ofType(node, "object", around) };
+      }
+      node.warn(
+        `it has no type, so its keywords let through what is no ${groups.join(" or ")}`,
+        "no type",
+      );
       return all(
         groups.map((type) => ({ kind: "when", type, inner: this.#ofType(node, type, around) })),
       );

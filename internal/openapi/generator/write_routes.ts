@@ -124,14 +124,14 @@ function parameterData(parameter: ParameterPlan, shapes: ShapeWriter): string {
     : holds(shape, "object")
     ? "object"
     : undefined;
-  const keys = kind === "object" && parameter.place === "query" && style !== "deepObject"
+  const keys = kind === "object" && /query|cookie/.test(parameter.place) && style !== "deepObject"
     ? propertiesOf(shape).map(({ name }) => name)
-    : [];
+    : undefined;
   const data = fields({
     decoder: shapes.propertyDecoder(parameter, "decoders."),
     required: required || undefined,
     holds: kind && string(kind),
-    keys: keys.length > 0 ? value(keys) : undefined,
+    keys: keys && value(keys),
     style: style && string(style),
     explode,
   });
@@ -149,13 +149,15 @@ function bodyData(
   const properties = content.filter(({ type }) => isFormType(type)).flatMap(({ shape }) =>
     propertiesOf(shape)
   );
-  const jsonFields = [
-    ...new Set(properties.filter(({ shape }) => holdsObjects(shape)).map(({ name }) => name)),
-  ];
+  const namesOf = (test: (shape: Shape) => boolean) => {
+    const names = new Set(properties.filter(({ shape }) => test(shape)).map(({ name }) => name));
+    return names.size > 0 ? value([...names]) : undefined;
+  };
   return fields({
     required: required || undefined,
     content: block(decoders),
-    jsonFields: jsonFields.length > 0 ? value(jsonFields) : undefined,
+    jsonFields: namesOf(holdsObjects),
+    jsonLists: namesOf((shape) => holdsObjects(shape) && !holds(shape, "object")),
   }, "block");
 }
 

@@ -76,6 +76,8 @@ export class ShapeWriter {
         return [...new Set(shape.values.map(literalType))].join(" | ") || "never";
       case "nullable":
         return `${of(shape.inner)} | null`;
+      case "implied":
+        return of(shape.inner);
       case "when":
         return [
           of(shape.inner),
@@ -171,6 +173,10 @@ export class ShapeWriter {
         return call("d.nullable", of(shape.inner));
       case "not":
         return call("api.not", of(shape.inner));
+      case "implied":
+        return hasProperty(({ required, only }) => required && only !== "read")(shape.inner)
+          ? call("api.impliedObject", of(shape.inner))
+          : call("api.when", '"object"', of(shape.inner));
       case "when":
         return call("api.when", string(shape.type), of(shape.inner));
       case "anyOf":

@@ -62,6 +62,10 @@ export function parseYaml(text: string): unknown {
     const bases: unknown[] = [];
     for (const pair of pairs) {
       const [key, value] = [String(convert(pair.key, depth)), convert(pair.value, depth)];
+      // YAML takes it for a letter, so the key would land at another level.
+      if (key.startsWith("\u00a0")) {
+        fail((pair.key as { range?: number[] }).range?.[0], "a no-break space cannot indent a key");
+      }
       if (key === "<<") bases.push(...[value].flat());
       else if (!Object.hasOwn(map, key)) setOwn(map, key, value);
       else fail((pair.key as { range?: number[] }).range?.[0], `the key ${key} is repeated`);
