@@ -59,6 +59,7 @@ const PACED = { runs: 200, tokens: 200, pace: 20 };
 const SCENES: Record<string, Scene> = {
   "200 runs of 50 tokens a second, read on another instance": { ...PACED, isFar: true },
   "The same, read where they are produced": { ...PACED, isFar: false },
+  "50 runs of 50 tokens a second, read on another instance": { ...PACED, runs: 50, isFar: true },
   "200 runs at full speed, read on another instance": {
     runs: 200,
     tokens: 1000,
