@@ -18,6 +18,7 @@ import { trackFields } from "./internal/browser/fields.ts";
 import { involveHtmx } from "./internal/browser/htmx.ts";
 import { morpher } from "./internal/browser/idiomorph.ts";
 import { createMorph } from "./internal/browser/morph.ts";
+import { pairElements } from "./internal/browser/pairing.ts";
 import {
   InvalidStateError,
   MismatchError,
@@ -82,7 +83,7 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
   if (mismatch && strict) throw mismatch;
 
   const abort = new AbortController();
-  const morph = createMorph(browser, { morpher, trackAttributes, involveHtmx }, root);
+  const morph = createMorph(browser, { morpher, trackAttributes, involveHtmx, pairElements }, root);
   // Every event is answered at once, so none is ever pending.
   const fields = trackFields(browser, root, abort.signal, () => false, morph.renderedContent);
   let shown: string | undefined;
@@ -114,8 +115,11 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
     render(spec.view(model));
   }
   listenForEvents(browser, root, fields, {
-    take: ({ name, data, controls }) => send(name, data, controls),
-    isWaiting: () => false,
+    take({ name, data, controls, closed }) {
+      send(name, data, controls);
+      if (closed) morph.reopen(closed);
+    },
+    isHeld: () => false,
   }, abort.signal);
   return {
     get model() {

@@ -11,19 +11,24 @@ export interface Attributes {
   note(element: DomElement, source: DomElement): void;
   /** Gives the names of those that changed. */
   update(element: DomElement, next: DomElement): string[];
+  isRendered(element: DomElement, name: string): boolean;
 }
 
 export function trackAttributes(root: DomElement): Attributes {
   const rendered = new WeakMap<DomElement, Map<string, string>>();
   const read = (element: DomElement) =>
-    new Map([...element.attributes].map(({ name, value }) => [name, value]));
+    new Map(element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]));
 
   function note(element: DomElement, source: DomElement): void {
     if (element.localName !== source.localName) return;
     rendered.set(element, read(source));
-    [...source.children].forEach((child, i) =>
-      element.children[i] && note(element.children[i], child)
+    let [child, from] = [element, source].map((parent) =>
+      (parent.localName === "template" && parent.content || parent).firstElementChild
     );
+    while (child && from) {
+      note(child, from);
+      [child, from] = [child.nextElementSibling, from.nextElementSibling];
+    }
   }
 
   // What a custom element or the user has done before the script came must not count as rendered.
@@ -46,13 +51,11 @@ export function trackAttributes(root: DomElement): Attributes {
         Object.assign(element, { aldisClosed: true }).close!();
       } else if (!now.has(name)) element.removeAttribute(name);
       // A node keeps its namespace, and may have a name that `setAttribute` refuses.
-      else {element.setAttributeNode([...next.attributes].find((attribute) =>
-          attribute.name === name
-        )!.cloneNode());}
+      else element.setAttributeNode(next.getAttributeNode(name)!.cloneNode());
       if (name === "muted") element.muted = now.has(name);
     }
     return changed;
   }
 
-  return { note, update };
+  return { note, update, isRendered: (element, name) => rendered.get(element)?.has(name) ?? false };
 }

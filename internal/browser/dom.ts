@@ -17,8 +17,6 @@ export interface DomEvent {
 }
 
 export interface DomAttribute {
-  readonly name: string;
-  readonly value: string;
   cloneNode(): DomAttribute;
 }
 
@@ -30,18 +28,22 @@ export interface DomTarget {
   ): void;
 }
 
-/** Any element. What only some kinds have is optional. */
+/**
+ * Any element. What only some kinds have is optional. It lacks `children` and `attributes`, which a
+ * form hides behind its fields of those names.
+ */
 export interface DomElement extends DomTarget {
   readonly localName: string;
   readonly namespaceURI: string;
   readonly isConnected: boolean;
-  readonly attributes: Iterable<DomAttribute>;
-  readonly textContent: string;
+  textContent: string;
   readonly innerText: string;
   innerHTML: string;
+  readonly outerHTML: string;
   readonly content?: DomElement;
   readonly childNodes: Iterable<unknown>;
-  readonly children: ArrayLike<DomElement> & Iterable<DomElement>;
+  readonly firstElementChild: DomElement | null;
+  readonly nextElementSibling: DomElement | null;
   readonly parentElement: DomElement | null;
   readonly isContentEditable?: boolean;
   readonly src?: string;
@@ -57,6 +59,9 @@ export interface DomElement extends DomTarget {
   muted?: boolean;
   readonly options?: Iterable<DomElement>;
   readonly form?: DomElement | null;
+  readonly control?: DomElement | null;
+  getAttributeNames(): string[];
+  getAttributeNode(name: string): DomAttribute | null;
   getAttribute(name: string): string | null;
   hasAttribute(name: string): boolean;
   setAttribute(name: string, value: string): void;
@@ -72,6 +77,7 @@ export interface DomElement extends DomTarget {
   replaceChildren(): void;
   remove(): void;
   focus(): void;
+  scrollIntoView(): void;
   dispatchEvent(event: Event): boolean;
   showModal?(): void;
   close?(): void;

@@ -23,6 +23,10 @@ export interface Action {
   readonly data: EventData;
   /** The elements that wait for its answer. */
   readonly sources: readonly DomElement[];
+  /** Those that it holds until then: a form is not submitted again, and `live-disable` applies. */
+  readonly holds: readonly DomElement[];
+  /** The dialog whose closing it tells of. */
+  readonly closed?: DomElement;
   /** The controls whose values it carries. */
   readonly controls: readonly DomElement[];
   /** Set if it only reports a state. It may then be sent again, and a later one with this key replaces it. */
@@ -33,7 +37,7 @@ export interface Action {
 
 export interface ActionSink {
   take(action: Action): void;
-  isWaiting(source: DomElement): boolean;
+  isHeld(element: DomElement): boolean;
 }
 
 /** Listens inside `root`. The function that it returns tells of a control's present value. */
@@ -72,12 +76,22 @@ export function listenForEvents(
     return type === "input" || type === "change" || key === "Enter" ? [target] : [];
   }
 
+  /** On a form that can be submitted, `live-confirm` and `live-disable` are about that alone. */
+  const isGuarded = (type: string, element: DomElement) =>
+    type === "submit" || !element.hasAttribute("live-submit");
+
+  /** A label passes a click on to its control, from where it would reach `element` a second time. */
+  function comesAgain(target: DomElement, element: DomElement): boolean {
+    const control = target.closest("label, a[href], button, input, select, textarea")?.control;
+    return !!control && !control.matches(":disabled") && bound("click", control) === element;
+  }
+
   function tell(type: string, target: DomElement, event?: DomEvent): void {
     const element = bound(type, target);
     if (!element) return;
-    const form = element.closest("form") ?? element.form;
+    const form = type === "submit" ? target : element.closest("form") ?? element.form;
     const source = type === "click" ? element : event?.submitter ?? target;
-    const attributes = [...element.attributes].filter(({ name }) => name.startsWith("live-value-"));
+    const attributes = element.getAttributeNames().filter((name) => name.startsWith("live-value-"));
     const entries = form ? [...new browser.FormData(form, event?.submitter)] : [];
     if (!keys.has(target)) keys.set(target, { input: {}, change: {} });
     const action: Action = {
@@ -91,9 +105,17 @@ export function listenForEvents(
         checked: source.checked === true,
         key: event?.key ?? "",
         fields: entries.filter((entry): entry is [string, string] => typeof entry[1] === "string"),
-        values: Object.fromEntries(attributes.map(({ name, value }) => [name.slice(11), value])),
+        values: Object.fromEntries(
+          attributes.map((name) => [name.slice(11), element.getAttribute(name)!]),
+        ),
       },
       sources: [element, source],
+      holds: type === "submit"
+        ? [element, target, source]
+        : isGuarded(type, element)
+        ? [element]
+        : [],
+      closed: type === "close" ? target : undefined,
       controls: carried(type, element, target, event?.key),
       key: keys.get(target)![type],
     };
@@ -121,7 +143,7 @@ export function listenForEvents(
 
   /** A form that was cleared and filled in anew is not the one that is still waiting. */
   function isRepeat(form: DomElement): boolean {
-    return sink.isWaiting(form) &&
+    return sink.isHeld(form) &&
       !(form.hasAttribute("live-reset") && fields.controls(form).some(fields.isDraft));
   }
 
@@ -140,6 +162,7 @@ export function listenForEvents(
     const wanted = element.getAttribute("live-key")?.split(/\s+/);
     const key = event.key === " " ? "Space" : event.key!;
     if (type === "keydown" && (event.isComposing || (wanted && !wanted.includes(key)))) return;
+    if (type === "click" && comesAgain(target, element)) return;
     // The event comes late, so the dialog may be open again. A render that closed it knows already.
     if (
       type === "close" &&
@@ -148,14 +171,13 @@ export function listenForEvents(
     if (type === "submit" || (type === "click" && element.matches("a, button, [type=submit]"))) {
       event.preventDefault();
     }
-    if (
-      type === "submit"
-        ? isRepeat(target)
-        : element.hasAttribute("live-disable") && sink.isWaiting(element)
-    ) return;
-    const question = submitter?.getAttribute("live-confirm") ??
-      element.getAttribute("live-confirm");
-    if (question !== null && !browser.confirm(question)) {
+    const guard = isGuarded(type, element) ? element : undefined;
+    // A change has happened already, so the server has to hear of it.
+    const isDisabled = type !== "change" && guard?.hasAttribute("live-disable") &&
+      sink.isHeld(guard);
+    if (type === "submit" ? isRepeat(target) : isDisabled) return;
+    const question = submitter?.getAttribute("live-confirm") ?? guard?.getAttribute("live-confirm");
+    if (typeof question === "string" && !browser.confirm(question)) {
       return type === "change" ? fields.discard(target) : event.preventDefault();
     }
     flush();
@@ -173,7 +195,7 @@ export function listenForEvents(
       Object.entries(values).map(([name, value]) => [name, `${value}`]),
     );
     const data = { value: "", checked: false, key: "", fields: [], values: texts };
-    sink.take({ name, data, sources: [target], controls: [] });
+    sink.take({ name, data, sources: [target], holds: [target], controls: [] });
   }
 
   /** A reset changes controls without any event of theirs. */

@@ -126,7 +126,7 @@ export function trackFields(
     );
     for (const [control, shown] of kept) {
       const edit = edits.get(control);
-      const isUsers = control === typing ||
+      const isUsers = (control === typing && control.matches(":read-write")) ||
         (edit === "draft" ? isLive(control) : edit !== undefined && isPending(edit));
       // A draft that the server never hears of gives way only to a new value.
       const follows = changed.has(control) ||
@@ -157,7 +157,10 @@ export function trackFields(
     mark(target, "draft");
     if (isText(target) && target === document.activeElement) typing = target;
   });
+  // The user has turned to something else, even if the focus stays where it is.
   on("submit", () => typing = null);
+  on("click", ({ target }) => typing?.contains(target) || (typing = null));
+  browser.addEventListener("popstate", () => typing = null, { signal });
   on("keydown", ({ key, target, isComposing }) => {
     if (!isComposing && (key === "Escape" || (key === "Enter" && target.localName === "input"))) {
       typing = null;
@@ -177,14 +180,17 @@ export function trackFields(
     setTimeout(() => signal.aborted || settle());
   });
 
+  /** The browser tidies a rendered value and picks an option by itself, so a fresh copy has to tell. */
+  function isUntouched(control: DomElement): boolean {
+    if (read(control, false) === read(control, true)) return true;
+    const template = document.createElement("template");
+    template.innerHTML = control.outerHTML;
+    return read(control, false) === read(template.content!.firstElementChild!, false);
+  }
+
   // The user may have been at work before this script came.
   for (const control of controls()) {
-    const rendered = read(control, true);
-    const [first] = control.options ?? [];
-    const isUntouched = first && !rendered
-      ? first.selected || read(control, false) === ""
-      : read(control, false) === rendered || control.matches("[type=range], [type=color]");
-    if (isUntouched) continue;
+    if (isUntouched(control)) continue;
     mark(control, "draft");
     if (isText(control) && control === document.activeElement) typing = control;
   }

@@ -5,21 +5,39 @@ import type { Browser, DomElement } from "./dom.ts";
 export interface HistoryHooks {
   /** Whether a view would follow a new URL. If none would, a link does what it always does. */
   isFollowed(): boolean;
-  onMove(link?: DomElement): void;
+  /** Whether a view has yet to show the URL. */
+  isMoving(): boolean;
+  onMove(cause?: DomElement): void;
 }
 
-/** Takes over `live-link`s, Back and Forward, and gives the function that goes to a URL. */
+export interface PageHistory {
+  go(url: string, replace: boolean, cause: DomElement): void;
+  /** Scrolls to the fragment of the last move, once the views show what it may point at. */
+  arrive(): void;
+}
+
+/** Takes over `live-link`s, Back and Forward. */
 export function followHistory(
   browser: Browser,
   hooks: HistoryHooks,
-): (url: string, replace: boolean) => void {
+): PageHistory {
   const { location, history, document } = browser;
+  let fragment = "";
 
-  function go(address: string, replace: boolean, link?: DomElement): void {
+  function go(address: string, replace: boolean, cause: DomElement): void {
     const url = new URL(address, location.href);
     if (url.origin !== location.origin) return;
     history[replace || url.href === location.href ? "replaceState" : "pushState"](null, "", url);
-    hooks.onMove(link);
+    fragment = url.hash.slice(1);
+    hooks.onMove(cause);
+  }
+
+  function arrive(): void {
+    if (!fragment || hooks.isMoving()) return;
+    // Unlike `decodeURIComponent`, this takes a stray percent sign.
+    const decoded = new URLSearchParams(`id=${fragment}`).get("id")!;
+    (document.getElementById(fragment) ?? document.getElementById(decoded))?.scrollIntoView();
+    fragment = "";
   }
 
   document.addEventListener("click", (event) => {
@@ -33,6 +51,7 @@ export function followHistory(
       !url || !isPlain || event.defaultPrevented || url.origin !== location.origin ||
       !hooks.isFollowed()
     ) return;
+    if (url.hash && url.pathname + url.search === location.pathname + location.search) return;
     event.preventDefault();
     const question = link.getAttribute("live-confirm");
     if (question === null || browser.confirm(question)) {
@@ -40,5 +59,5 @@ export function followHistory(
     }
   });
   browser.addEventListener("popstate", () => hooks.onMove());
-  return go;
+  return { go, arrive };
 }

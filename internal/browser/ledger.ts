@@ -18,7 +18,8 @@ export interface Entry extends Partial<Action> {
 export interface Ledger {
   /** The entries whose answers have not come. */
   readonly pending: Entry[];
-  add(entry: Omit<Entry, "state">): void;
+  /** One that is `answered` from the start is sent only if no checkpoint comes to hold it. */
+  add(entry: Omit<Entry, "state">, state?: "waiting" | "answered"): void;
   /** Sends what is waiting, for as long as the connection takes it. */
   flush(): void;
   answer(serial: number, didShow: boolean): void;
@@ -44,8 +45,8 @@ export function createLedger(
     get pending() {
       return entries.filter(({ state }) => state !== "answered");
     },
-    add(given) {
-      const entry: Entry = { ...given, state: "waiting" };
+    add(given, state = "waiting") {
+      const entry: Entry = { ...given, state };
       const isReplaced = ({ key, state }: Entry) =>
         key !== undefined && key === entry.key && state !== "sent";
       entries = entries.filter((other, i) =>

@@ -93,7 +93,7 @@ export function startLive(browser: Browser, parts: Parts): void {
       case "emit":
         return view.fire(message[2], message[3]);
       case "navigate":
-        return go(message[2], message[3]);
+        return history.go(message[2], message[3], root);
       case "redirect":
         return browser.location.assign(message[2]);
       case "refused":
@@ -116,7 +116,10 @@ export function startLive(browser: Browser, parts: Parts): void {
         templates = {};
         joinAll();
       },
-      onMessage: (text) => receive(JSON.parse(text)),
+      onMessage(text) {
+        receive(JSON.parse(text));
+        history.arrive();
+      },
       onDrop(code) {
         for (const place of all().filter(({ standing }) => standing !== "refused")) {
           place.standing = "outside";
@@ -132,10 +135,11 @@ export function startLive(browser: Browser, parts: Parts): void {
       },
     },
   );
-  const go = parts.followHistory(browser, {
+  const history = parts.followHistory(browser, {
     isFollowed: () =>
       all().some(({ root, view }) => root.hasAttribute("live-url") && view.status !== "failed"),
-    onMove: (link) => all().forEach(({ view }) => view.visit(link)),
+    isMoving: () => all().some(({ view }) => view.isMoving),
+    onMove: (cause) => all().forEach(({ view }) => view.visit(cause)),
   });
   new browser.MutationObserver(scan).observe(document, {
     childList: true,

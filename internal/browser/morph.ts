@@ -7,15 +7,19 @@
 import type { trackAttributes } from "./attributes.ts";
 import type { Browser, DomElement, Morpher } from "./dom.ts";
 import type { involveHtmx } from "./htmx.ts";
+import type { pairElements } from "./pairing.ts";
 
 export interface MorphParts {
   readonly morpher: Morpher;
   readonly trackAttributes: typeof trackAttributes;
   readonly involveHtmx: typeof involveHtmx;
+  readonly pairElements: typeof pairElements;
 }
 
 export interface Morph {
   to(markup: string): void;
+  /** Opens a dialog that the user has closed, if the render still has it open. */
+  reopen(dialog: DomElement): void;
   /** What an editable element was last rendered with. A patch leaves its real content alone. */
   renderedContent(editable: DomElement): string;
 }
@@ -36,30 +40,12 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       /svg|Math/.exec(root.namespaceURI)?.[0].toLowerCase();
     const template = browser.document.createElement("template");
     template.innerHTML = space ? `<${space}>${markup}</${space}>` : markup;
-    return space ? template.content!.children[0] : template.content!;
-  }
-
-  /** Gives an id for the morph to what has a state of its own, so that each keeps its element. */
-  function lendIds(parent: DomElement): void {
-    const counts = new Map<string, number>();
-    const stateful =
-      `:is(input, textarea, select, dialog, [live-view], [live-ignore], ${EDITABLE}):not([id])`;
-    for (const element of parent.querySelectorAll(stateful)) {
-      const within = (selector: string) => {
-        const found = element.parentElement?.closest(selector);
-        return found && found !== parent && parent.contains(found) ? found : undefined;
-      };
-      if (within(`[live-view], [live-ignore], ${EDITABLE}`)) continue;
-      const marks = ["name", "type", "live-input", "live-change", "live-view", "live-child"].map((
-        name,
-      ) => element.getAttribute(name));
-      const choice = /checkbox|radio/.test(element.type!) && element.getAttribute("value");
-      const owner = !element.hasAttribute("live-child") &&
-        within("[id]:not([id^=aldis-lent-])")?.getAttribute("id");
-      const key = encodeURIComponent(JSON.stringify([owner, element.localName, marks, choice]));
-      counts.set(key, (counts.get(key) ?? 0) + 1);
-      element.setAttribute("id", `aldis-lent-${key}-${counts.get(key)}`);
+    const content = space ? template.content!.firstElementChild! : template.content!;
+    // A template is parsed as if scripts were off.
+    for (const fallback of content.querySelectorAll("noscript")) {
+      fallback.textContent = fallback.innerHTML;
     }
+    return content;
   }
 
   function to(markup: string): void {
@@ -75,6 +61,8 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
         isSame("live-view") ||
         (isSame("live-ignore") && old.getAttribute("live-ignore") !== "children")
       ) return false;
+      // Idiomorph loops over `attributes`, which on a form may be a field of that name.
+      if (next.localName === "form") Object(next).attributes[Symbol.iterator] ??= () => [].values();
       const changed = attributes.update(old, next);
       if (changed.length > 0) changes.set(old, changed);
       if (old.matches(EDITABLE) && contents.has(old)) contents.set(old, next.innerHTML);
@@ -100,10 +88,9 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     const known = new Set(root.querySelectorAll("[autofocus], source"));
     const tellHtmx = parts.involveHtmx(browser, root);
     const content = parse(markup);
-    lendIds(root);
-    lendIds(content);
+    const unpair = parts.pairElements(browser, root, content);
     parts.morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
-    for (const element of root.querySelectorAll("[id^=aldis-lent-]")) element.removeAttribute("id");
+    unpair();
     noteContents();
     finish(added, changes);
     tellHtmx(changes);
@@ -113,10 +100,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
   function finish(added: DomElement[], changes: Map<DomElement, string[]>): void {
     const having = (name: string) =>
       [...changes].filter(([, names]) => names.includes(name)).map(([element]) => element);
-    for (const dialog of root.querySelectorAll("dialog[live-modal][open]:not(:modal)")) {
-      dialog.removeAttribute("open");
-      dialog.showModal!();
-    }
+    showModals();
     const players = [...added, ...having("src")].filter(({ localName }) => localName === "source");
     for (const player of new Set(players.map(({ parentElement }) => parentElement))) {
       player?.load?.();
@@ -126,6 +110,23 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     )?.focus();
   }
 
+  function showModals(): void {
+    for (const dialog of root.querySelectorAll("dialog[live-modal][open]:not(:modal)")) {
+      dialog.removeAttribute("open");
+      dialog.showModal!();
+    }
+  }
+
+  function reopen(dialog: DomElement): void {
+    if (!attributes.isRendered(dialog, "open")) return;
+    dialog.toggleAttribute("open", true);
+    showModals();
+  }
+
   noteContents();
-  return { to, renderedContent: (editable) => contents.get(editable) ?? editable.innerHTML };
+  return {
+    to,
+    reopen,
+    renderedContent: (editable) => contents.get(editable) ?? editable.innerHTML,
+  };
 }

@@ -2,13 +2,15 @@
 
 import type { Browser, DomElement } from "./dom.ts";
 
-/** Makes a function that marks `sources`, and unmarks all others. */
-export function showPending({ document }: Browser): (sources: readonly DomElement[]) => void {
+/** Makes a function that marks `sources`, disables what asks for it among `held`, and frees all others. */
+export function showPending(
+  { document }: Browser,
+): (sources: readonly DomElement[], held: readonly DomElement[]) => void {
   let marked = new Set<DomElement>();
   const disabled = new Set<DomElement>();
   let focused: DomElement | null = null;
 
-  return (sources) => {
+  return (sources, held) => {
     const wanted = new Set(sources);
     for (const element of marked) if (!wanted.has(element)) element.removeAttribute("live-pending");
     for (const element of wanted) {
@@ -17,7 +19,7 @@ export function showPending({ document }: Browser): (sources: readonly DomElemen
     marked = wanted;
 
     // Fields stay as they are: a disabled one would lose its focus, and drop out of its form.
-    const toDisable = new Set([...wanted].flatMap((element) => {
+    const toDisable = new Set(held.flatMap((element) => {
       if (element.localName !== "form") {
         return element.hasAttribute("live-disable") ? [element] : [];
       }

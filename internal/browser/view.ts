@@ -23,12 +23,14 @@ export type Status = "connecting" | "connected" | "disconnected" | "failed";
 
 export interface PageView {
   readonly status: Status;
+  /** Whether it has yet to show the page's URL. */
+  readonly isMoving: boolean;
   patch(patch: Patch, serial: number, templates: Templates): void;
   answer(serial: number): void;
   fail(serial: number): void;
   save(serial: number, isLast: boolean): void;
-  /** Tells it of the page's URL, if it follows that. */
-  visit(link?: DomElement): void;
+  /** Tells it of the page's URL, if it follows that. `cause` is a link, or the view that navigated. */
+  visit(cause?: DomElement): void;
   fire(name: string, detail: unknown): void;
   /** Its connection has gone. With `discards`, what was on its way is not sent again. */
   drop(status: Status, discards: boolean): void;
@@ -46,6 +48,8 @@ export function openView(
   let status: Status = "connecting";
   let tree: Tree = "";
   let serials = 0;
+  /** The dialogs that the user has closed, until the render has had its say. */
+  const closed = new Set<DomElement>();
 
   const fire = (name: string, detail: unknown) =>
     void root.dispatchEvent(new CustomEvent(name, { detail, bubbles: true }));
@@ -57,10 +61,11 @@ export function openView(
     fire("live:lost", { name: entry.name, ...entry.data, didRun });
   });
   const isPending = (serial: number) => ledger.pending.some((entry) => entry.serial === serial);
+  const isMoving = () => ledger.pending.some(({ path }) => path !== undefined);
   const fields = parts.trackFields(browser, root, stop.signal, isPending, morph.renderedContent);
   const tellValue = parts.listenForEvents(browser, root, fields, {
     take: add,
-    isWaiting: (element) => ledger.pending.some(({ sources }) => sources?.includes(element)),
+    isHeld: (element) => ledger.pending.some(({ holds }) => holds?.includes(element)),
   }, stop.signal);
 
   function transmit({ serial, path, name, data }: Entry): boolean {
@@ -72,6 +77,7 @@ export function openView(
 
   function add(entry: Omit<Entry, "serial" | "state">): void {
     fields.sent(entry.controls ?? [], ++serials);
+    if (entry.closed) closed.add(entry.closed);
     ledger.add({ ...entry, serial: serials });
     if (status === "failed") ledger.drop(true);
     showWaiting();
@@ -83,7 +89,20 @@ export function openView(
   }
 
   function showWaiting(): void {
-    mark(ledger.pending.flatMap(({ sources = [] }) => [root, ...sources]));
+    const { pending } = ledger;
+    mark(
+      pending.flatMap(({ sources = [] }) => [root, ...sources]),
+      pending.flatMap(({ holds = [] }) => holds),
+    );
+  }
+
+  function settle(patch?: () => void): void {
+    fields.settle(patch);
+    for (const dialog of closed) {
+      if (ledger.pending.some((entry) => entry.closed === dialog)) continue;
+      closed.delete(dialog);
+      morph.reopen(dialog);
+    }
   }
 
   function setStatus(next: Status): void {
@@ -95,15 +114,16 @@ export function openView(
   function answer(serial: number): void {
     if (!ledger.pending.some((entry) => entry.serial <= serial)) return;
     ledger.answer(serial, false);
-    fields.settle();
+    settle();
     showWaiting();
   }
 
-  function visit(link?: DomElement): void {
-    const { pathname, search } = browser.location;
-    if (root.hasAttribute("live-url")) {
-      add({ path: pathname + search, key: "url", sources: link ? [link] : [] });
-    }
+  function visit(cause?: DomElement): void {
+    if (!root.hasAttribute("live-url")) return;
+    const move = { path: browser.location.pathname + browser.location.search, key: "url" };
+    // A view that navigates has moved already, and to tell it again could undo its next move.
+    if (cause === root && !isMoving()) ledger.add({ ...move, serial: ++serials }, "answered");
+    else add({ ...move, sources: cause ? [cause] : [], holds: cause ? [cause] : [] });
   }
 
   root.removeAttribute("live-status");
@@ -119,12 +139,15 @@ export function openView(
     get status() {
       return status;
     },
+    get isMoving() {
+      return isMoving();
+    },
     patch(patch, serial, templates) {
       tree = parts.applyPatch(tree, patch);
       ledger.answer(serial, true);
       // Its own marks come off first, so that the render has the last word on `disabled`.
-      mark([]);
-      fields.settle(() => morph.to(parts.toMarkup(tree, templates)));
+      mark([], []);
+      settle(() => morph.to(parts.toMarkup(tree, templates)));
       setStatus("connected");
       ledger.flush();
       showWaiting();

@@ -11,6 +11,7 @@ import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
 import { createLedger } from "../browser/ledger.ts";
 import { type Parts, startLive } from "../browser/live.ts";
 import { createMorph } from "../browser/morph.ts";
+import { pairElements } from "../browser/pairing.ts";
 import { applyPatch, toMarkup } from "../browser/patch.ts";
 import { showPending } from "../browser/pending.ts";
 import { keepSocket } from "../browser/socket.ts";
@@ -27,6 +28,7 @@ const PARTS: Record<keyof Parts, unknown> = {
   keepSocket,
   listenForEvents,
   openView,
+  pairElements,
   showPending,
   toMarkup,
   trackAttributes,
