@@ -26,7 +26,7 @@ const htmxScripts = html`
 `;
 
 export function layout(
-  about: { title: string; tagline: string; htmx?: boolean },
+  about: { title: string; tagline: string; htmx?: boolean; head?: Html },
   content: Html,
 ): Html {
   return html`
@@ -38,7 +38,7 @@ export function layout(
         <title>${about.title}</title>
         <link rel="icon" href="/assets/lamp.svg">
         <link rel="stylesheet" href="/assets/style.css">
-        ${about.htmx && htmxScripts}
+        ${about.htmx && htmxScripts}${about.head}
       </head>
       <body>
         <header>

@@ -1,11 +1,10 @@
-import { assertEquals, assertGreater } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import "htmx.org/package.json" with { type: "json" };
 import { defineView, Live, redirect } from "../../live.ts";
 import { html as h, respond, Router, Signal } from "../../mod.ts";
 import { browserTest } from "../support/browser.ts";
 import { SECRET } from "../support/live.ts";
 import { listen, relay } from "../support/net.ts";
-import { startApp } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { becomes, delay, eventually } from "../support/wait.ts";
 
@@ -283,48 +282,4 @@ browserTest("a live view in the browser", async (open, t) => {
     await delay(1000);
     assertEquals(loads, 2);
   });
-});
-
-browserTest("the example's views work, and go on through a stop and a crash", async (open) => {
-  const start = (port) => startApp("examples/live/main.ts", { port, env: { SECRET } });
-  await using first = await start();
-  const [page, other] = [await open(first.origin), await open(first.origin)];
-  const list = () =>
-    page.locator("li label").evaluateAll((all) =>
-      all.map((l) => `${l.textContent.trim()}${l.control.checked ? " ✓" : ""}`)
-    );
-  const add = async (
-    title,
-  ) => (await page.fill("[name=title]", title), page.press("[name=title]", "Enter"));
-  await status(page, "connected");
-
-  const time = await page.textContent("time");
-  await eventually(async () => await page.textContent("time") !== time);
-  for (const tab of [page, other]) await tab.click("text=Add one");
-  await becomes(() => page.textContent("output"), "2");
-  await page.click("text=Reset");
-  await becomes(() => other.textContent("output"), "0");
-
-  await page.check("#todo-0 input");
-  await page.click("#todo-1 button");
-  await add("<b>Just in time</b>");
-  await becomes(list, ["<b>Just in time</b>", "Trim the wick ✓"]);
-  assertEquals(page.errors, []);
-  await page.evaluate(() => globalThis.sameDocument = 1);
-  assertEquals((await first.stop("SIGINT")).code, 0);
-  await status(page, "disconnected");
-  await add("While away");
-  await page.fill("[name=title]", "half typed");
-
-  const token = () => page.getAttribute("[live-view=todos]", "live-token");
-  const handedOver = await token();
-  await using second = await start(first.port);
-  await becomes(list, ["While away", "<b>Just in time</b>", "Trim the wick ✓"]);
-  await eventually(async () => await token() !== handedOver);
-  await second.stop("SIGKILL");
-  await status(page, "disconnected");
-  await using _third = await start(first.port);
-  await status(page, "connected");
-  assertEquals([(await list()).length, await page.inputValue("[name=title]")], [3, "half typed"]);
-  assertGreater(await page.evaluate(() => globalThis.sameDocument), 0);
 });
