@@ -1,6 +1,5 @@
 /** One page's WebSocket: it checks what comes in, holds it to the limits, and hands it to the views. */
 
-import * as d from "../../decode.ts";
 import { andThen, type Awaitable } from "../base/awaitable.ts";
 import { within } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
@@ -12,8 +11,9 @@ import { markedStatics } from "./bound.ts";
 import type { Checkpoints } from "./checkpoint.ts";
 import { Differ } from "./diff.ts";
 import { toEvent } from "./event.ts";
-import { JoinedView, type Line } from "./joined_view.ts";
-import { MAX_DEPTH } from "./render.ts";
+import type { Line } from "./joined_view.ts";
+import { parseMessage } from "./messages.ts";
+import { Roster } from "./roster.ts";
 import type { AnyView } from "./view.ts";
 
 /** What one socket may do. */
@@ -44,35 +44,6 @@ export interface Visitor {
   readonly access: AccessOptions;
 }
 
-type ChildMessage = Extract<FromBrowser, { 0: "child" }>;
-
-const text = d.string();
-const id = d.int();
-const MESSAGES: Record<string, d.Decoder<FromBrowser>> = {
-  join: d.tuple([d.literal("join"), id, text, text]),
-  child: d.tuple([d.literal("child"), id, id, text, text]),
-  url: d.tuple([
-    d.literal("url"),
-    id,
-    id,
-    d.string({ max: 8192 }).refine((path) => path[0] === "/", "Must be a path"),
-  ]),
-  leave: d.tuple([d.literal("leave"), id]),
-  event: d.tuple([
-    d.literal("event"),
-    id,
-    id,
-    text,
-    d.object({
-      value: text,
-      checked: d.boolean(),
-      key: text,
-      fields: d.array(d.tuple([text, text]), { max: 10_000 }),
-      values: d.record(text),
-    }),
-  ]),
-};
-
 const [POLICY, TOO_BIG, RESTART, TRY_LATER] = [1008, 1009, 1012, 1013];
 /** How long a stopping server waits for running handlers, and then for the page to close. */
 const HANDOVER_TIME = 1500;
@@ -95,8 +66,7 @@ export class LiveSocket implements Line, LongLived, Beating {
   readonly #socket: WebSocket;
   readonly #setup: Setup;
   readonly #connections: Connections;
-  /** A view whose token is still being opened has a symbol in its place. */
-  readonly #views = new Map<number, JoinedView | symbol>();
+  readonly #roster: Roster;
   #renewal: ReturnType<typeof setInterval> | undefined;
   #closing: ReturnType<typeof setTimeout> | undefined;
   #allowance = Infinity;
@@ -120,18 +90,19 @@ export class LiveSocket implements Line, LongLived, Beating {
     this.checkpoints = setup.checkpoints;
     this.report = setup.report;
     this.context = context;
+    this.#roster = new Roster(this, setup.views, setup.limits.views);
     socket.onopen = () => {
       connections.add(this);
       // An idle page would otherwise be left with an expired token.
       this.#renewal = setInterval(
-        () => this.#joined().forEach((joined) => joined.save("always")),
+        () => this.#roster.joined.forEach((joined) => joined.save("always")),
         this.checkpoints.ttl / 2,
       );
       startBeating(this, HEARTBEAT);
       this.#access = watchAccess(access, () => {
         if (this.#hasAccess) queueMicrotask(() => this.#handOver(ACCESS_HANDOVER_TIME));
         this.#hasAccess = false;
-      }, () => this.#joined().some(({ session }) => session.isBusy));
+      }, () => this.#roster.joined.some(({ session }) => session.isBusy));
     };
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => {
@@ -147,6 +118,10 @@ export class LiveSocket implements Line, LongLived, Beating {
     if (this.#socket.bufferedAmount > this.#setup.limits.maxBuffer) {
       this.#close(TRY_LATER, "The page is too far behind");
     } else this.#socket.send(JSON.stringify(message));
+  }
+
+  get isEnding(): boolean {
+    return this.#isEnding;
   }
 
   get isLeaving(): boolean {
@@ -169,8 +144,8 @@ export class LiveSocket implements Line, LongLived, Beating {
   async #handOver(time: number): Promise<void> {
     this.#isEnding = true;
     const closed = new Promise((resolve) => this.#socket.addEventListener("close", resolve));
-    await within(time, Promise.all(this.#joined().map((joined) => joined.save("last"))));
-    await Promise.all(this.#joined().map((joined) => joined.abandon()));
+    await within(time, Promise.all(this.#roster.joined.map((joined) => joined.save("last"))));
+    await Promise.all(this.#roster.joined.map((joined) => joined.abandon()));
     if (this.#socket.readyState === WebSocket.CLOSED) return;
     this.#close(
       RESTART,
@@ -179,17 +154,13 @@ export class LiveSocket implements Line, LongLived, Beating {
     await within(HANDOVER_TIME, closed);
   }
 
-  #joined(): JoinedView[] {
-    return [...this.#views.values()].filter((joined) => joined instanceof JoinedView);
-  }
-
   #receive(data: unknown): void {
     if (this.#isEnding) return;
     const { messageSize, eventRate, views } = this.#setup.limits;
     if (typeof data === "string" && (data.length > messageSize || byteLength(data) > messageSize)) {
       return this.#close(TOO_BIG, `A message may have ${messageSize} bytes`);
     }
-    const message = parse(data);
+    const message = parseMessage(data);
     if (!message) return this.#close(POLICY, "The message is malformed");
 
     const now = performance.now();
@@ -199,89 +170,22 @@ export class LiveSocket implements Line, LongLived, Beating {
     // A whole page of views may join at once, and a render may bring or end any number of children.
     const kind = message[0];
     const isOwed = kind === "child"
-      ? this.#isOwed(message)
-      : kind === "leave" && this.#views.has(message[1]);
+      ? this.#roster.isOwed(message)
+      : kind === "leave" && this.#roster.has(message[1]);
     if (!isOwed) this.#allowance -= kind === "event" ? 1 : Math.min(1, eventRate / views / 2);
     if (this.#allowance < 0) {
       return this.#close(POLICY, `A page may send ${eventRate} messages a second`);
     }
 
-    if (kind === "join") this.#join(message[1], message[2], message[3]);
-    else if (kind === "child") this.#joinChild(message);
-    else if (kind === "leave") this.#leave(message[1]);
+    if (kind === "join") this.#roster.join(message[1], message[2], message[3]);
+    else if (kind === "child") this.#roster.joinChild(message);
+    else if (kind === "leave") this.#roster.leave(message[1]);
     else this.#dispatch(message);
   }
 
-  async #join(id: number, name: string, token: string): Promise<void> {
-    this.#leave(id);
-    const embedded = [...this.#views.values()].filter((joined) =>
-      !(joined instanceof JoinedView) || joined.depth === 0
-    );
-    if (embedded.length >= this.#setup.limits.views) return this.send(["refused", id]);
-    const view = this.#setup.views.get(name);
-    const place = this.#hold(id);
-    const opened = view && await this.checkpoints.open(view, token);
-    if (!this.#claim(id, place)) return;
-    if (!opened || opened.checkpoint.key !== undefined) return this.send(["unusable", id]);
-    const joined = new JoinedView(id, view, opened.checkpoint, this);
-    this.#views.set(id, joined);
-    if (opened.isAgeing) joined.save("always");
-  }
-
-  /** A child's view and props come from its parent. Its token brings only its state. */
-  async #joinChild([, id, parentId, key, token]: ChildMessage): Promise<void> {
-    this.#leave(id);
-    const parent = this.#views.get(parentId);
-    // A render that has ended it may still be on its way to the page.
-    if (!(parent instanceof JoinedView) || !parent.childAt(key)) return;
-    if (parent.depth >= MAX_DEPTH) return this.send(["refused", id]);
-    parent.asked.add(key);
-    const place = this.#hold(id);
-    const opened = await this.checkpoints.open(parent.childAt(key)!.view, token);
-    const child = parent.childAt(key);
-    if (!this.#claim(id, place) || !child || parent.hasLeft) return;
-    const kept = opened?.checkpoint.key === key ? opened.checkpoint : undefined;
-    const url = kept?.url ?? (child.view.navigated && parent.session.current.url);
-    const joined = new JoinedView(
-      id,
-      child.view,
-      { ...kept, props: child.props, key, url },
-      this,
-      parent.depth + 1,
-    );
-    this.#views.set(id, joined);
-    parent.adopt(child, joined);
-    if (opened?.isAgeing) joined.save("always");
-  }
-
-  /** Whether it is the first request for a child that its parent has rendered. */
-  #isOwed([, , parentId, key]: ChildMessage): boolean {
-    const parent = this.#views.get(parentId);
-    return parent instanceof JoinedView && parent.childAt(key) !== undefined &&
-      !parent.asked.has(key);
-  }
-
-  /** Holds a view's place while its token is opened. */
-  #hold(id: number): symbol {
-    const place = Symbol();
-    this.#views.set(id, place);
-    return place;
-  }
-
-  /** Gives the place up, and says whether it was still held. */
-  #claim(id: number, place: symbol): boolean {
-    return this.#views.get(id) === place && this.#views.delete(id) && !this.#isEnding;
-  }
-
-  #leave(id: number): void {
-    const joined = this.#views.get(id);
-    if (joined instanceof JoinedView) joined.end();
-    this.#views.delete(id);
-  }
-
   #dispatch(message: Extract<FromBrowser, { 0: "event" | "url" }>): void {
-    const joined = this.#views.get(message[1]);
-    if (!(joined instanceof JoinedView)) return;
+    const joined = this.#roster.get(message[1]);
+    if (!joined) return;
     if (joined.session.pending > 4 * this.#setup.limits.eventRate + 100) {
       return this.#close(TRY_LATER, "Too many events are waiting");
     }
@@ -301,16 +205,6 @@ export class LiveSocket implements Line, LongLived, Beating {
     stopBeating(this, HEARTBEAT);
     this.#access?.release();
     this.#connections.delete(this);
-    for (const id of this.#views.keys()) this.#leave(id);
-  }
-}
-
-function parse(data: unknown): FromBrowser | undefined {
-  try {
-    const message = JSON.parse(data as string);
-    const result = d.run(MESSAGES[message[0]], message);
-    return result.ok ? result.value : undefined;
-  } catch {
-    return undefined;
+    this.#roster.clear();
   }
 }
