@@ -1,7 +1,7 @@
 import { assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { renderPage } from "../claim.ts";
 import { counter } from "../examples/claim/counter.ts";
-import { html as h } from "../html.ts";
+import { html as h, raw } from "../html.ts";
 import { browserTest } from "./support/browser.ts";
 import { ROOT, startApp } from "./support/process.ts";
 import { becomes } from "./support/wait.ts";
@@ -106,6 +106,26 @@ browserTest("claiming a page", async (open, t) => {
       warnings.length,
     ], ["3", "typed", 1]);
     assertEquals(warnings[0].match(/>\d+<\/output>/g), [">99</output>", ">3</output>"]);
+  });
+
+  await t.step("controls and dialogs follow the rules of a live page", async () => {
+    const markup = `<input type="number" live-change="cap" value="10">
+      <p live-click="add"><label><input type="checkbox"><b>Add</b></label></p>
+      <dialog live-close="refuse" open></dialog>`;
+    const spec = { ...counter, view: () => raw(markup) };
+    await page.setContent(String(renderPage(spec, MODEL)));
+    await page.addScriptTag({ content: script });
+    await page.evaluate((markup) => {
+      globalThis.heard = [];
+      const update = (model, { name }) => (heard.push(name), model);
+      claiming.claim({ ...counter, update, view: () => raw(markup) });
+    }, markup);
+    await page.fill("[type=number]", "50");
+    await page.click("b");
+    await becomes(() => page.inputValue("[type=number]"), "10");
+    await page.$eval("dialog", (dialog) => dialog.close());
+    await becomes(() => page.evaluate(() => heard), ["cap", "add", "refuse"]);
+    assertEquals(await page.getAttribute("dialog", "open"), "");
   });
 
   await t.step("each failure has its own type, and touches nothing", async () => {

@@ -34,6 +34,16 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     }
   };
 
+  const scrolled = new Set<DomElement>();
+  root.addEventListener("scroll", ({ target }) => scrolled.add(target), { capture: true });
+
+  function inUse(): DomElement[] {
+    for (const element of scrolled) if (!element.isConnected) scrolled.delete(element);
+    return [...scrolled, browser.document.activeElement ?? root].filter((element) =>
+      element !== root && root.contains(element)
+    );
+  }
+
   /** Parses as the browser would inside the root, which may be part of an SVG or a formula. */
   function parse(markup: string): DomElement {
     const space = root.localName !== "foreignObject" &&
@@ -88,7 +98,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     const known = new Set(root.querySelectorAll("[autofocus], source"));
     const tellHtmx = parts.involveHtmx(browser, root);
     const content = parse(markup);
-    const unpair = parts.pairElements(browser, root, content);
+    const unpair = parts.pairElements(root, content, inUse());
     parts.morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
     unpair();
     noteContents();

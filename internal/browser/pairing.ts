@@ -3,13 +3,13 @@
  * lends each pair an id for the time of a morph. The function is sent as text, so it uses nothing outside.
  */
 
-import type { Browser, DomElement } from "./dom.ts";
+import type { DomElement } from "./dom.ts";
 
-/** Gives the function that takes the ids back. */
+/** `inUse` are those with the focus or a scroll position. Gives the function that takes the ids back. */
 export function pairElements(
-  { document }: Browser,
   root: DomElement,
   content: DomElement,
+  inUse: readonly DomElement[],
 ): () => void {
   const PREFIX = "aldis-lent-";
   /** A patch does not look inside these. */
@@ -44,48 +44,59 @@ export function pairElements(
 
   /** And what tells it from others of that identity. */
   const likeness = (element: DomElement) =>
-    identity(element) + JSON.stringify([
-      read(element, "src", "href", "live-click"),
+    JSON.stringify([
+      read(
+        element,
+        "src",
+        ...element.getAttributeNames().filter((name) => name.startsWith("live-value-")),
+      ),
       read(around(element, "form"), "live-submit", "live-input", "live-change", "action"),
     ]);
 
-  const focused = document.activeElement;
-  const focusedLikeness = focused && root.contains(focused) && likeness(focused);
+  /** A button or a link is known by its job, and anything else by its class. */
+  const role = (element: DomElement) =>
+    `${read(element, "live-click", "href", element.matches("a, button") ? "name" : "class")}`;
   const matters = (element: DomElement) =>
     element.matches(`${PERSONAL}, ${STATEFUL}`) || element.localName.includes("-") ||
-    (focusedLikeness && element.localName === focused.localName &&
-      likeness(element) === focusedLikeness);
+    inUse.some((used) => used.localName === element.localName && role(used) === role(element));
 
-  let sides = [root, content].map((parent) =>
-    [...parent.querySelectorAll(":not([id])")].filter((element) =>
-      matters(element) && !around(element, CLOSED)
-    )
-  );
+  function groupBy(elements: DomElement[], keyOf: (element: DomElement) => string) {
+    const groups = new Map<string, DomElement[]>();
+    for (const element of elements) {
+      const key = keyOf(element);
+      groups.get(key)?.push(element) ?? groups.set(key, [element]);
+    }
+    return groups;
+  }
 
   function lend(...elements: DomElement[]): void {
     ids++;
     for (const element of elements) element.setAttribute("id", PREFIX + ids);
   }
 
-  /** Pairs equal keys in their order, and leaves the personal elements that found no partner. */
-  function pairBy(keyOf: (element: DomElement) => string): void {
-    const waiting = new Map<string, DomElement[]>();
-    for (const old of sides[0]) {
-      const key = keyOf(old);
-      waiting.get(key)?.push(old) ?? waiting.set(key, [old]);
-    }
-    for (const next of sides[1]) {
-      const old = waiting.get(keyOf(next))?.shift();
-      if (old) lend(old, next);
-    }
-    sides = sides.map((side) =>
-      side.filter((element) => !element.hasAttribute("id") && element.matches(PERSONAL))
-    );
+  const isSingle = (element: DomElement) => !element.hasAttribute("id");
+  function pairInOrder(olds: DomElement[], nexts: DomElement[] = []): void {
+    olds.slice(0, nexts.length).forEach((old, i) => lend(old, nexts[i]));
   }
 
-  pairBy(likeness);
-  pairBy(identity);
-  for (const single of sides.flat()) lend(single);
+  const [before, after] = [root, content].map((parent) =>
+    [...parent.querySelectorAll(":not([id])")].filter((element) =>
+      matters(element) && !around(element, CLOSED)
+    )
+  );
+  const partners = groupBy(after, identity);
+  for (const [key, olds] of groupBy(before, identity)) {
+    const nexts = partners.get(key) ?? [];
+    // When some have come or gone, their order no longer says which is which.
+    if (olds.length !== nexts.length) {
+      const alike = groupBy(nexts, likeness);
+      for (const [key, some] of groupBy(olds, likeness)) pairInOrder(some, alike.get(key));
+    }
+    pairInOrder(olds.filter(isSingle), nexts.filter(isSingle));
+  }
+  for (const element of [...before, ...after]) {
+    if (isSingle(element) && element.matches(PERSONAL)) lend(element);
+  }
 
   return () => {
     for (const element of root.querySelectorAll(`[id^=${PREFIX}]`)) element.removeAttribute("id");

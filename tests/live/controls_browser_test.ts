@@ -322,6 +322,45 @@ browserTest("the controls of a live page", async (open, t) => {
     },
   );
 
+  await t.step("a tick stays with its row when another row without an id goes", async () => {
+    await show({
+      state: { ids: [1, 2, 3] },
+      render: ({ ids }) =>
+        h`${
+          ids.map((id) =>
+            h`<p><input type="checkbox" live-change="tick" live-value-id="${id}"></p>`
+          )
+        }`,
+      events: { tick() {} },
+    });
+    await page.click("[live-value-id='2']");
+    await change({ ids: [2, 3] });
+    assertEquals(await page.getAttribute(":checked", "live-value-id"), "2");
+  });
+
+  await t.step("a custom control and a button outside the form are among its fields", async () => {
+    const heard = [];
+    await show({
+      events: { save: (_, { fields }) => void heard.push(`${fields}`) },
+      render: ({ turn }) =>
+        h`<form id="f" live-submit="save" live-disable><x-stars name="stars" title="${turn}"></x-stars></form><button form="f" name="as" value="draft">Save</button>`,
+    });
+    await page.evaluate(() =>
+      customElements.define(
+        "x-stars",
+        class extends HTMLElement {
+          static formAssociated = true;
+          internals = this.attachInternals();
+        },
+      )
+    );
+    await page.$eval("x-stars", ({ internals }) => internals.setFormValue("4"));
+    await change({});
+    await page.click("button");
+    await quiet();
+    assertEquals([heard, await values("button:enabled:focus")], [["stars=4&as=draft"], ["draft"]]);
+  });
+
   await t.step("a restart keeps what is typed, and runs no handler again", async () => {
     let runs = 0;
     await show({

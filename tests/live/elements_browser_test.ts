@@ -36,6 +36,24 @@ browserTest("the elements of a live page", async (open, t) => {
     assertEquals([replaced, await count("button:focus")], [[], 1]);
   });
 
+  await t.step("a scrolled list stays where it is when a notice appears above it", async () => {
+    await show({
+      render: ({ notice }) =>
+        h`${
+          notice && h`<div>${notice}</div>`
+        }<div class="list" style="height: 2em; overflow: auto"><pre>${
+          "x\n".repeat(20)
+        }</pre></div>`,
+    });
+    await page.$eval(".list", (list) =>
+      new Promise((resolve) => {
+        list.onscroll = () => resolve();
+        list.scrollTop = 30;
+      }));
+    await change({ notice: "Saved" });
+    assertEquals(await page.$eval(".list", ({ scrollTop }) => scrollTop), 30);
+  });
+
   await t.step("a button that changes its job keeps the focus", async () => {
     await show({ render: ({ job = "start" }) => h`<button live-click="${job}">${job}</button>` });
     await page.focus("button");
