@@ -154,18 +154,18 @@ Deno.test("a broken document gets one line with the file, the place and the caus
 Deno.test("what is not enforced is warned of, with its pointer", async () => {
   const A = {
     type: "object",
-    propertyNames: {},
-    properties: { "a/b": { type: "string", format: "email", maxLenght: 1, default: 1 } },
+    $dynamicRef: "#a",
+    properties: { "a/b": { type: "string", format: "hostname", maxLenght: 1, default: 1 } },
   };
   await using api = await generated({
     paths: { "/a/{x}": { get: {} }, "/a/{y}": { get: {} } },
     components: { schemas: { A } },
   });
   assertEquals(api.output.match(/(?<=^Warning: doc.json#)\S*(?=:)/gm).sort(), [
+    "/components/schemas/A/$dynamicRef",
     "/components/schemas/A/properties/a~1b/default",
     "/components/schemas/A/properties/a~1b/format",
     "/components/schemas/A/properties/a~1b/maxLenght",
-    "/components/schemas/A/propertyNames",
     "/paths/~1a~1{y}/get",
   ]);
 });

@@ -66,6 +66,11 @@ const { schema } = fc.letrec((tie) => {
   const combined = fc.oneof(
     ...["allOf", "anyOf", "oneOf"].map((word) => list.map((parts) => ({ [word]: parts }))),
     inner.map((not) => ({ not })),
+    fc.record({ if: inner, then: inner, else: inner }, { requiredKeys: ["if"] }),
+    fc.tuple(key, inner).map(([name, schema]) => ({ dependentSchemas: { [name]: schema } })),
+    fc.tuple(key, key).map(([name, other]) => ({ dependentRequired: { [name]: [other] } })),
+    nested.map((schema) => ({ patternProperties: { "^[ab]": schema } })),
+    keywords.string.map((propertyNames) => ({ propertyNames })),
   );
   const both = fc.tuple(fc.oneof(...TYPES.map(typed)), combined).map(([a, b]) => ({ ...a, ...b }));
   return {

@@ -66,3 +66,15 @@ export function generatedFor(schemas) {
   ) => [`/${name}`, { post: { requestBody: taking(name) } }]);
   return generated({ paths: Object.fromEntries(paths), components: { schemas } });
 }
+
+/** A document's server and warnings, made in this process. It is quick, since nothing is formatted. */
+export async function importServer(document, files = {}) {
+  const { generate } = await import("../../internal/openapi/generator/generate.ts");
+  await using project = await createProject({
+    "doc.json": { openapi: "3.1.0", info: { title: "t", version: "1" }, ...document },
+    ...files,
+  });
+  const { files: written, warnings } = generate(`${project.folder}/doc.json`);
+  for (const [name, code] of Object.entries(written)) await project.write(`api/${name}`, code);
+  return { warnings, ...await project.load() };
+}

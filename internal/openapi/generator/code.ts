@@ -30,6 +30,15 @@ export function block(members: readonly string[], separator = ","): string {
   return members.length === 0 ? "{}" : `{\n${members.join(`${separator}\n`)}${separator}\n}`;
 }
 
+export function list(items: readonly string[]): string {
+  return `[${items.length > 1 ? "\n" : ""}${items.join(",\n")}]`;
+}
+
+/** Empty arguments are left out. */
+export function call(name: string, ...args: string[]): string {
+  return `${name}(${args.filter(Boolean).join(", ")})`;
+}
+
 /** An object whose values are code. Those that are undefined are left out. */
 export function fields(
   values: Record<string, string | number | boolean | undefined>,

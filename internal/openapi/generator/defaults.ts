@@ -5,8 +5,16 @@ import { show } from "../../base/check.ts";
 import { isPlain } from "../../base/objects.ts";
 import { canonical } from "../../decode/containers.ts";
 import { format, pattern } from "../runtime/decoders.ts";
+import type { Format } from "../runtime/formats.ts";
 import type { Node } from "./node.ts";
-import { hasType, numberShape, stringShape, typesOf, valuesOf } from "./keywords.ts";
+import {
+  hasType,
+  isReadablePattern,
+  numberShape,
+  stringShape,
+  typesOf,
+  valuesOf,
+} from "./keywords.ts";
 
 export function defaultOf(node: Node): { value: unknown } | undefined {
   const given = [node, node.resolved()].map((schema) => schema.get("default")).find(({ exists }) =>
@@ -59,7 +67,13 @@ function fitsOwnType(node: Node, value: unknown, budget: { steps: number }): boo
       (!Array.isArray(required) || required.every((name) => Object.hasOwn(value, name))) &&
       Object.entries(value).every(([name, part]) => {
         const declared = node.at("properties").get(name);
-        return fits(declared.exists ? declared : node.get("additionalProperties"), part, budget);
+        const matching = node.get("patternProperties").entries().filter(([source, schema]) =>
+          isReadablePattern(source, schema) && pattern(source).test(name)
+        ).map(([, schema]) => schema);
+        const schemas = declared.exists || matching.length > 0
+          ? [declared, ...matching]
+          : [node.get("additionalProperties")];
+        return schemas.every((schema) => fits(schema, part, budget));
       });
   }
   const shape = typeof value === "string"
@@ -73,5 +87,5 @@ function fitsOwnType(node: Node, value: unknown, budget: { steps: number }): boo
     ...shape.bounds,
     pattern: shape.pattern === undefined ? undefined : pattern(shape.pattern),
   });
-  return d.run(shape.format ? format(shape.format as "date", text) : text, value).ok;
+  return d.run(shape.format ? format(shape.format as Format, text) : text, value).ok;
 }

@@ -1,7 +1,9 @@
 /** The keywords of a schema: which are enforced, and what the simple ones say. */
 
 import { show } from "../../base/check.ts";
+import { isPlain } from "../../base/objects.ts";
 import { pattern } from "../runtime/decoders.ts";
+import { FORMATS } from "../runtime/formats.ts";
 import type { Node } from "./node.ts";
 import type { Bounds, Shape } from "./reduced_schema.ts";
 
@@ -17,13 +19,20 @@ const KNOWN = new Set([
   ...Object.values(TYPE_KEYWORDS).flat(),
   ..."$ref type nullable enum const allOf anyOf oneOf not discriminator default readOnly writeOnly"
     .split(" "),
+  ..."if then else dependentRequired dependentSchemas dependencies propertyNames patternProperties"
+    .split(" "),
+  ..."contains minContains maxContains unevaluatedProperties unevaluatedItems".split(" "),
   // These only describe.
-  ..."title description summary example examples deprecated externalDocs xml $comment $schema $id $anchor $defs definitions"
+  ..."title description summary example examples deprecated externalDocs xml $comment $schema $id $anchor $dynamicAnchor $defs definitions"
     .split(" "),
 ]);
 
+/** A validator would refuse some values by these. It ignores other unknown keywords. */
+const UNENFORCED = ["$dynamicRef", "$recursiveRef", "additionalItems"];
+const DIALECT = /^https?:\/\/(json-schema\.org|spec\.openapis\.org)\//;
+
 const TYPES = ["string", "number", "integer", "boolean", "array", "object", "null"];
-const CHECKED_FORMATS = ["date", "date-time", "uuid"];
+const CHECKED_FORMATS = Object.keys(FORMATS);
 const HARMLESS_FORMATS = ["int32", "int64", "float", "double", "password", "binary"];
 
 export function typesOf(node: Node): string[] | undefined {
@@ -53,21 +62,44 @@ function textOf(node: Node): unknown {
   node.warn(`the description is left out: ${found}`, "lost description");
 }
 
-export function warnOfUnenforced(node: Node, types: readonly string[] | undefined): void {
+/** It says whether the schema is loose: whether a validator might refuse what Aldis takes. */
+export function warnOfUnenforced(node: Node, types: readonly string[] | undefined): boolean {
+  let isLoose = false;
   for (const keyword of node.keys()) {
     const part = node.get(keyword);
-    if (
-      KNOWN.has(keyword) || keyword.startsWith("x-") ||
-      (keyword === "contentMediaType" && isBinary(node))
-    ) continue;
-    const format = part.value as string;
-    if (keyword !== "format") part.warn(`${keyword} is not enforced`);
-    else if (
-      !HARMLESS_FORMATS.includes(format) &&
-      !(CHECKED_FORMATS.includes(format) && (types?.includes("string") ?? true))
-    ) {
+    if (keyword === "format") {
+      const format = part.value as string;
+      const isChecked = CHECKED_FORMATS.includes(format);
+      if (HARMLESS_FORMATS.includes(format) || (isChecked && (types?.includes("string") ?? true))) {
+        continue;
+      }
       part.warn(`the format ${show(format)} is not enforced`);
+      isLoose ||= !isChecked;
+    } else if (isBinary(node) && TYPE_KEYWORDS.string.includes(keyword)) {
+      part.warn(`${keyword} is not enforced on a file`);
+      isLoose = true;
+    } else if (keyword === "pattern") {
+      if (!isReadablePattern(part.text(), part)) isLoose = true;
+    } else if (keyword === "$schema" && !DIALECT.test(String(part.value))) {
+      part.warn("this dialect is not known, so the schema is read as JSON Schema 2020-12");
+    } else if (
+      !KNOWN.has(keyword) && !keyword.startsWith("x-") &&
+      !(keyword === "contentMediaType" && isBinary(node))
+    ) {
+      part.warn(`${keyword} is not enforced`);
+      isLoose ||= UNENFORCED.includes(keyword);
     }
+  }
+  return isLoose;
+}
+
+export function isReadablePattern(source: string, place: Node): boolean {
+  try {
+    pattern(source);
+    return true;
+  } catch {
+    place.warn("the pattern is not enforced, since JavaScript cannot read it");
+    return false;
   }
 }
 
@@ -83,26 +115,13 @@ export function sizeBounds(node: Node, noun: string): Bounds {
 }
 
 export function stringShape(node: Node): Shape {
-  if (isBinary(node)) {
-    for (const keyword of TYPE_KEYWORDS.string) {
-      if (node.get(keyword).exists) {
-        node.get(keyword).warn(`${keyword} is not enforced on a file`);
-      }
-    }
-    return { kind: "binary" };
-  }
+  if (isBinary(node)) return { kind: "binary" };
   const format = CHECKED_FORMATS.find((name) => name === node.get("format").value);
   const source = node.get("pattern");
   const shape = { kind: "string", bounds: sizeBounds(node, "Length"), format } as const;
-  if (!source.exists) return shape;
-  const text = source.text();
-  try {
-    pattern(text);
-    return { ...shape, pattern: text };
-  } catch {
-    source.warn("the pattern is not enforced, since JavaScript cannot read it");
-    return shape;
-  }
+  return source.exists && isReadablePattern(source.text(), source)
+    ? { ...shape, pattern: source.text() }
+    : shape;
 }
 
 export function numberShape(node: Node, kind: "number" | "int"): Shape {
@@ -144,4 +163,30 @@ export function constrainedTypes(node: Node): string[] {
   return Object.keys(TYPE_KEYWORDS).filter((type) =>
     type === byFormat || TYPE_KEYWORDS[type].some((keyword) => node.get(keyword).exists)
   );
+}
+
+/** Whether the schema is worth a name of its own. */
+export function isLarge(node: Node, depth = 0): boolean {
+  if (depth === 3 || node.get("properties").exists || (valuesOf(node)?.length ?? 0) > 10) {
+    return true;
+  }
+  const combined = ["allOf", "anyOf", "oneOf"].flatMap((keyword) => node.get(keyword).items());
+  // What lies below an item or a value gets its own name if it has properties.
+  const below = [
+    node.get("items"),
+    node.get("additionalProperties"),
+    ...node.get("prefixItems").items(),
+  ].filter((part) => !part.get("properties").exists);
+  return [...combined, node.get("not"), ...below].some((part) =>
+    isPlain(part.value) && isLarge(part, depth + 1)
+  );
+}
+
+export function requiredIn(node: Node): string[] {
+  const required = node.get("required");
+  if (typeof required.value !== "boolean") {
+    return required.items().map(({ value }) => String(value));
+  }
+  required.warn("required is not enforced here: list the property in its object's required");
+  return [];
 }

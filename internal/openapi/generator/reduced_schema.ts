@@ -18,7 +18,51 @@ export interface Property {
 
 export type Bounds = Readonly<Record<string, number | boolean | undefined>>;
 
+/** The members that one schema evaluates, for a value that fits all of `when`. */
+export interface Coverage {
+  readonly when: readonly Shape[];
+  readonly all?: boolean;
+  readonly names?: readonly string[];
+  readonly patterns?: readonly string[];
+  readonly first?: number;
+  readonly contains?: Shape;
+}
+
+/** A keyword that gives no type. `member` is for some properties, items or names. */
+export type Rule =
+  | {
+    readonly kind: "conditional";
+    readonly test: Shape;
+    readonly then: Shape;
+    readonly otherwise: Shape;
+  }
+  | { readonly kind: "dependent"; readonly name: string; readonly then: Shape }
+  | { readonly kind: "propertyNames"; readonly member: Shape }
+  | {
+    readonly kind: "patterned";
+    readonly patterns: readonly [source: string, shape: Shape][];
+    readonly declared: readonly string[];
+    readonly member: Shape;
+  }
+  | {
+    readonly kind: "contains";
+    readonly member: Shape;
+    readonly min?: number;
+    readonly max?: number;
+    readonly isList: boolean;
+  }
+  | {
+    readonly kind: "unevaluated";
+    readonly of: "Properties" | "Items";
+    readonly coverages: readonly Coverage[];
+    readonly member: Shape;
+    readonly isList: boolean;
+  };
+
 export type Shape =
+  | Rule
+  /** It stands for a keyword that is not enforced. */
+  | { readonly kind: "loose" }
   | { readonly kind: "any" | "never" | "boolean" | "binary" }
   | { readonly kind: "ref"; readonly target: Named }
   | {
@@ -55,10 +99,20 @@ export type Shape =
 
 export const ANY: Shape = { kind: "any" };
 export const NEVER: Shape = { kind: "never" };
+export const LOOSE: Shape = { kind: "loose" };
+
+export const isRule = (shape: Shape): shape is Rule => "then" in shape || "member" in shape;
+
+/** Whether it says nothing of a value's type. */
+export const isUntyped = (shape: Shape): boolean =>
+  isRule(shape) || shape.kind === "not" || shape.kind === "loose";
 
 /** The shapes that describe the same value as `shape`. */
 export function alongside(shape: Shape): readonly Shape[] {
   if ("parts" in shape) return shape.parts;
+  if (shape.kind === "conditional") return [shape.test, shape.then, shape.otherwise];
+  if (shape.kind === "dependent") return [shape.then];
+  if (shape.kind === "unevaluated") return shape.coverages.flatMap(({ when }) => when);
   if ("cases" in shape) return shape.cases.map(([, shape]) => shape);
   return "inner" in shape ? [shape.inner] : [];
 }
@@ -69,7 +123,15 @@ export function inside(shape: Shape): readonly Shape[] {
   if (shape.kind === "object") {
     return [...shape.properties.map(({ shape }) => shape), shape.rest ?? ANY];
   }
-  return alongside(shape);
+  if (shape.kind === "patterned") return [...shape.patterns.map(([, one]) => one), shape.member];
+  if (shape.kind === "unevaluated") {
+    return [
+      ...alongside(shape),
+      ...shape.coverages.flatMap(({ contains }) => contains ?? []),
+      shape.member,
+    ];
+  }
+  return "member" in shape ? [shape.member] : alongside(shape);
 }
 
 /** The plain shapes that a value of `shape` may have, through references and combinations. */
@@ -77,7 +139,7 @@ export function leavesOf(shape: Shape, seen = new Set<Named>()): Shape[] {
   if (shape.kind === "ref") {
     return seen.has(shape.target) ? [] : leavesOf(shape.target.shape, seen.add(shape.target));
   }
-  if (shape.kind === "not") return [];
+  if (isUntyped(shape)) return [];
   return alongside(shape).length > 0
     ? alongside(shape).flatMap((part) => leavesOf(part, seen))
     : [shape];

@@ -11,7 +11,9 @@ import {
   descriptionOf,
   hasType,
   isBinary,
+  isLarge,
   numberShape,
+  requiredIn,
   sizeBounds,
   stringShape,
   typesOf,
@@ -19,7 +21,17 @@ import {
   warnOfUnenforced,
 } from "./keywords.ts";
 import { checked } from "./known_keys.ts";
-import { alongside, ANY, type Named, NEVER, type Property, type Shape } from "./reduced_schema.ts";
+import {
+  alongside,
+  ANY,
+  LOOSE,
+  type Named,
+  NEVER,
+  type Property,
+  type Shape,
+} from "./reduced_schema.ts";
+import { type Reader, rulesOf } from "./rules.ts";
+import { discriminated } from "./discriminator.ts";
 
 /** What the schemas around an inline part of `allOf`, `anyOf`, `oneOf` or `not` say of the same value. */
 interface Around {
@@ -28,6 +40,8 @@ interface Around {
   readonly only?: (name: string) => Only | undefined;
   /** The named schema that is being read. */
   readonly owner?: Node;
+  /** Whether it is inside a rule, from which no type is written. */
+  readonly isInRule?: boolean;
 }
 
 /** Names that generated code uses for other things. */
@@ -129,9 +143,10 @@ export class Schemas {
     const inner = {
       types,
       owner: around.owner,
+      isInRule: around.isInRule,
       only: (name: string) => restricted(name) ?? around.only?.(name),
     };
-    warnOfUnenforced(node, types);
+    const isLoose = warnOfUnenforced(node, types);
 
     const parts = [
       ...node.get("$ref").exists ? [this.#base(node, inner)] : [],
@@ -155,11 +170,34 @@ export class Schemas {
       parts.unshift(this.#typed(node, types, groups, inner));
     }
 
+    const rules = rulesOf(node, this.#reader(inner), types?.join() === "array");
+    if (isLoose) rules.push(LOOSE);
+    // A rule lets an absent value through.
+    if (rules.length > 0 && parts.length === 0) parts.push(ANY);
+    parts.push(...rules);
+
     const shape = all(parts);
     const admitsNull = values
       ? values.includes(null) && (isNullable || own) && parts.length > 1
       : isNullable;
     return admitsNull && shape.kind !== "any" ? { kind: "nullable", inner: shape } : shape;
+  }
+
+  #reader({ types, only }: Around): Reader {
+    return {
+      same: (node) => this.#read(node, { types, only, isInRule: true }),
+      test: (node) => this.#read(node, { types, isInRule: true }),
+      nested: (node, role) => this.#nested(node, role),
+      having: (names) => ({
+        kind: "object",
+        bounds: {},
+        properties: names.map((name) => ({ name, shape: ANY, required: true, only: only?.(name) })),
+      }),
+    };
+  }
+
+  #nested(node: Node, role: string | number): Shape {
+    return this.shapeOf(node, `${this.#reading.slice(0, 80)} ${role}`);
   }
 
   /** A child that extends the parent which lists it takes the parent without that list. */
@@ -183,42 +221,10 @@ export class Schemas {
       parts.forEach(({ kind }, i) =>
         kind === "any" && parts.length > 1 && options[i].warn("this alternative takes any value")
       );
-      return (discriminator.exists && this.#discriminated(discriminator, options, parts)) ||
+      return (discriminator.exists &&
+        discriminated(discriminator, options, parts, this.#components)) ||
         { kind, parts };
     });
-  }
-
-  #discriminated(discriminator: Node, options: Node[], parts: Shape[]): Shape | undefined {
-    const property = discriminator.get("propertyName").text();
-    const mapping = discriminator.get("mapping").entries().flatMap(([tag, to]) => {
-      const component = to.isReference ? to.resolved() : this.#components.get(to.text());
-      const found = component.exists ? component : to.library.find(to);
-      if (typeof found !== "string") return { tag, to, place: found.resolved().place };
-      to.warn(`this mapping is left out: ${found}`, "dangling mapping");
-      return [];
-    });
-    const mappingByPlace = Map.groupBy(mapping, ({ place }) => place);
-    const cases = new Map<string, Shape>();
-    for (const [i, option] of options.entries()) {
-      const target = option.resolved();
-      const mapped = mappingByPlace.get(target.place)?.map(({ tag }) => tag) ?? [];
-      const declared = [target, ...target.get("allOf").items().reverse()].map((part) =>
-        valuesOf(part.resolved().at("properties").get(property).resolved())
-      ).find(Boolean);
-      const implied = option.get("$ref").exists
-        ? [option.get("$ref").text().split("/").at(-1)]
-        : [];
-      const tags = mapped.length > 0 ? mapped : declared ?? implied;
-      if (tags.length === 0 || tags.some((tag) => typeof tag !== "string" || cases.has(tag))) {
-        discriminator.warn("it does not tell the alternatives apart, so they are tried in turn");
-        return undefined;
-      }
-      for (const tag of tags) cases.set(tag as string, parts[i]);
-    }
-    for (const { tag, to } of mapping) {
-      if (!cases.has(tag)) to.warn("it is not among the alternatives, so it is refused");
-    }
-    return { kind: "discriminated", property, cases: [...cases] };
   }
 
   #typed(
@@ -229,7 +235,7 @@ export class Schemas {
   ): Shape {
     if (!types) {
       if (isBinary(node)) return stringShape(node);
-      if (groups.join() === "object" && node.get("properties").exists) {
+      if (!around.isInRule && groups.join() === "object" && node.get("properties").exists) {
         node.warn("it has properties but no type, so it is typed as an object");
         return { kind: "implied", inner: this.#ofType(node, "object", around) };
       }
@@ -250,8 +256,7 @@ export class Schemas {
   }
 
   #ofType(node: Node, type: string, around: Around): Shape {
-    const nested = (part: Node, role: string | number) =>
-      this.shapeOf(part, `${this.#reading.slice(0, 80)} ${role}`);
+    const nested = (part: Node, role: string | number) => this.#nested(part, role);
     if (type === "string") return stringShape(node);
     if (type === "boolean") return { kind: "boolean" };
     if (type === "array") {
@@ -268,12 +273,11 @@ export class Schemas {
     }
     if (type !== "object") return numberShape(node, type === "integer" ? "int" : "number");
 
-    let others = node.get("additionalProperties");
-    if (others.exists && node.get("patternProperties").exists) {
-      others.warn("additionalProperties is not enforced beside patternProperties");
-      others = node.get("");
-    }
-    const rest = others.exists ? nested(others, "value") : undefined;
+    // Beside patterns, it is their rule that knows which properties are additional.
+    const others = node.get("additionalProperties");
+    const rest = others.exists && !node.get("patternProperties").exists
+      ? nested(others, "value")
+      : undefined;
     const required = new Set(requiredIn(node));
     const properties = node.get("properties").entries().map(([name, schema]): Property => {
       const isRequired = required.delete(name);
@@ -292,29 +296,4 @@ export class Schemas {
     }
     return { kind: "object", bounds: sizeBounds(node, "Properties"), properties, rest };
   }
-}
-
-function isLarge(node: Node, depth = 0): boolean {
-  if (depth === 3 || node.get("properties").exists || (valuesOf(node)?.length ?? 0) > 10) {
-    return true;
-  }
-  const combined = ["allOf", "anyOf", "oneOf"].flatMap((keyword) => node.get(keyword).items());
-  // What lies below an item or a value gets its own name if it has properties.
-  const below = [
-    node.get("items"),
-    node.get("additionalProperties"),
-    ...node.get("prefixItems").items(),
-  ].filter((part) => !part.get("properties").exists);
-  return [...combined, node.get("not"), ...below].some((part) =>
-    isPlain(part.value) && isLarge(part, depth + 1)
-  );
-}
-
-function requiredIn(node: Node): string[] {
-  const required = node.get("required");
-  if (typeof required.value !== "boolean") {
-    return required.items().map(({ value }) => String(value));
-  }
-  required.warn("required is not enforced here: list the property in its object's required");
-  return [];
 }

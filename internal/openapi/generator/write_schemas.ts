@@ -1,15 +1,18 @@
 /** Writes a shape as a type, as a decoder, and as the mask of its `writeOnly` properties. */
 
 import { isPlain } from "../../base/objects.ts";
-import { block, comment, fields, key, string, value } from "./code.ts";
+import { block, call, comment, fields, key, list, string, value } from "./code.ts";
 import {
   alongside,
   inside,
+  isRule,
+  isUntyped,
   type Named,
   type Property,
   reaching,
   type Shape,
 } from "./reduced_schema.ts";
+import { notDecoder, oneOfDecoder, ruleDecoder } from "./write_rules.ts";
 
 /** A request has no `readOnly` properties and has its defaults. A response has no `writeOnly` ones. */
 export type Side = "request" | "response";
@@ -27,10 +30,10 @@ const refers = (shape: Shape): boolean => shape.kind === "ref" || inside(shape).
 const hasProperty = (test: (property: Property) => unknown) => (shape: Shape) =>
   shape.kind === "object" && shape.properties.some(test);
 const options = (values: Parameters<typeof fields>[0]) => fields(values).replace(/^\{\}$/, "");
-const call = (name: string, ...args: string[]) => `${name}(${args.filter(Boolean).join(", ")})`;
 
 export class ShapeWriter {
   readonly hasSecrets: (shape: Shape) => boolean;
+  readonly #isLoose: (shape: Shape) => boolean;
   readonly #inputNames = new Map<Named, string>();
 
   constructor(all: readonly Named[], requested: ReadonlySet<Named>) {
@@ -40,6 +43,7 @@ export class ShapeWriter {
         shape.kind === "binary" || hasProperty(({ only, fallback }) => only ?? fallback)(shape),
     );
     this.hasSecrets = reaching(all, hasProperty(({ only }) => only === "write"));
+    this.#isLoose = reaching(all, ({ kind }) => kind === "loose");
     const taken = new Set(all.map(({ name }) => name));
     for (
       const target of all.filter((target) =>
@@ -62,9 +66,9 @@ export class ShapeWriter {
     const of = (inner: Shape) => this.type(inner, side, from);
     const grouped = (inner: Shape) =>
       alongside(inner).length > 0 || inner.kind === "enum" ? `(${of(inner)})` : of(inner);
+    if (isUntyped(shape)) return "unknown";
     switch (shape.kind) {
       case "any":
-      case "not":
         return "unknown";
       case "binary":
         return side === "request" ? "File" : "string";
@@ -86,7 +90,7 @@ export class ShapeWriter {
           ),
         ].join(" | ");
       case "allOf":
-        return shape.parts.filter(({ kind }) => kind !== "not").map(grouped).join(" & ") ||
+        return shape.parts.filter((part) => !isUntyped(part)).map(grouped).join(" & ") ||
           "unknown";
       case "anyOf":
       case "oneOf":
@@ -141,10 +145,12 @@ export class ShapeWriter {
   /** `from` goes before the name of a named decoder. */
   decoder(shape: Shape, from = ""): string {
     const of = (inner: Shape) => this.decoder(inner, from);
-    const list = (parts: readonly Shape[]) =>
-      `[${parts.length > 1 ? "\n" : ""}${parts.map(of).join(",\n")}]`;
+    const each = (parts: readonly Shape[]) => list(parts.map(of));
+    const writer = { decoder: of, isLoose: this.#isLoose };
+    if (isRule(shape)) return ruleDecoder(shape, writer);
     switch (shape.kind) {
       case "any":
+      case "loose":
         return "api.anything";
       case "never":
         return "d.union([])";
@@ -172,7 +178,7 @@ export class ShapeWriter {
       case "nullable":
         return call("d.nullable", of(shape.inner));
       case "not":
-        return call("api.not", of(shape.inner));
+        return notDecoder(shape.inner, writer);
       case "implied":
         return hasProperty(({ required, only }) => required && only !== "read")(shape.inner)
           ? call("api.impliedObject", of(shape.inner))
@@ -180,10 +186,13 @@ export class ShapeWriter {
       case "when":
         return call("api.when", string(shape.type), of(shape.inner));
       case "anyOf":
-        return call("d.union", list(shape.parts));
-      case "allOf":
+        return call("d.union", each(shape.parts));
+      case "allOf": {
+        const parts = shape.parts.filter(({ kind }) => kind !== "loose");
+        return parts.length === 1 ? of(parts[0]) : call("api.allOf", each(parts));
+      }
       case "oneOf":
-        return call(`api.${shape.kind}`, list(shape.parts));
+        return oneOfDecoder(shape.parts, writer);
       case "discriminated":
         return call(
           "api.discriminated",
@@ -192,7 +201,7 @@ export class ShapeWriter {
         );
       case "array": {
         if (shape.first.length === 0) return call("d.array", of(shape.item), options(shape.bounds));
-        return `api.allOf([\n${call("api.prefixed", list(shape.first), of(shape.item))},\n${
+        return `api.allOf([\n${call("api.prefixed", each(shape.first), of(shape.item))},\n${
           call("d.array", "api.anything", options(shape.bounds))
         }])`;
       }
@@ -222,10 +231,11 @@ export class ShapeWriter {
   mask(shape: Shape, from = ""): string {
     const all = (parts: readonly Shape[]) => {
       const masks = parts.filter(this.hasSecrets).map((part) => this.mask(part, from));
-      return masks.length > 1 ? `[${masks.join(", ")}]` : masks[0];
+      return masks.length === 1 ? masks[0] : `[${masks.join(", ")}]`;
     };
     if (shape.kind === "ref") return `() => ${from}hideIn${shape.target.name}`;
-    if (shape.kind === "array") return fields({ each: all(inside(shape)) });
+    if (shape.kind === "unevaluated") return fields({ each: all([shape.member]) });
+    if (shape.kind === "array" || "member" in shape) return fields({ each: all(inside(shape)) });
     if (shape.kind === "anyOf" || shape.kind === "oneOf" || shape.kind === "discriminated") {
       const cases = "cases" in shape
         ? shape.cases.map(([tag, part]) => [part, { [shape.property]: [tag] }] as const)
@@ -244,7 +254,7 @@ export class ShapeWriter {
     return fields({
       drop: drop.length > 0 ? value(drop) : undefined,
       fields: nested.length > 0 ? block(nested) : undefined,
-      each: shape.rest && all([shape.rest]),
+      each: shape.rest && this.hasSecrets(shape.rest) ? all([shape.rest]) : undefined,
     });
   }
 }

@@ -2,12 +2,11 @@
 
 import type { Decoder, Issue, JsonSchema, Schema } from "../../../decode.ts";
 import { getOwn, isPlain, isRecord, setOwn } from "../../base/objects.ts";
-import { isUuid } from "../../base/text.ts";
 import { chooseByTag, failAll, isAbsent, lazy, tryOut } from "../../decode/choices.ts";
 import { canonical, member } from "../../decode/containers.ts";
 import { decodeNow, define, definitionOf, FAILED, type Parse } from "../../decode/core.ts";
-import { readDate } from "../../decode/date.ts";
 import { readList } from "../../decode/text.ts";
+import { type Format, FORMATS } from "./formats.ts";
 import { fits, isForHandler } from "./runs.ts";
 
 /** Gives a decoder its name and its generated type, and makes it on first use. */
@@ -62,25 +61,17 @@ export function pattern(source: string): RegExp {
   }
 }
 
-const exists = (text: string) => readDate(text, undefined, false) instanceof Date;
-
-const FORMATS = {
-  date: (text: string) => text.length === 10 && exists(text),
-  "date-time": (text: string) =>
-    /:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i.test(text) && exists(text.replace(":59:60", ":59:59")),
-  uuid: isUuid,
-};
-
 /** Text in a `format`. */
 export function format(
-  name: "date" | "date-time" | "uuid",
+  name: Format,
   text: Decoder<string>,
 ): Decoder<string> {
   const { parse, describe } = definitionOf(text);
+  const { test, noun } = FORMATS[name];
   return define({
     parse(input, run) {
       const value = parse(input, run);
-      return value === FAILED || FORMATS[name](value) ? value : run.mismatch(`a ${name}`, value);
+      return value === FAILED || test(value) ? value : run.mismatch(noun, value);
     },
     describe: (describer) => ({ ...describe(describer), format: name }),
   });
@@ -144,14 +135,21 @@ function merge(a: unknown, b: unknown, input: unknown): unknown {
   return merged;
 }
 
-/** A value that exactly one alternative takes. Text could be many things, so there the first wins. */
-export function oneOf(options: readonly Schema[]): Decoder<unknown> {
+/**
+ * A value that exactly one alternative takes. Text could be many things, so there the first wins.
+ * The alternatives at the places in `loose` take too much, so they do not count as a second one.
+ */
+export function oneOf(
+  options: readonly Schema[],
+  { loose = [] }: { loose?: readonly number[] } = {},
+): Decoder<unknown> {
   return combine("oneOf", options, (parsers) => (input, run) => {
     const results = parsers.map((parse) => tryOut(parse, input, run));
     const fitting = results.filter((result) => !Array.isArray(result)) as { value: unknown }[];
     if (fitting.length === 0) return failAll(results as Issue[][], input, run);
-    return fitting.length === 1 || run.text
-      ? fitting[0].value
+    const sure = fitting.filter((result) => !loose.includes(results.indexOf(result)));
+    return sure.length <= 1 || run.text
+      ? (run.text ? fitting[0] : sure[0] ?? fitting[0]).value
       : run.fail("a value that fits one alternative", `one that fits ${fitting.length}`);
   });
 }

@@ -42,6 +42,17 @@ export {
   when,
   withDefault,
 } from "./decoders.ts";
+export type { Format } from "./formats.ts";
+export {
+  conditional,
+  contains,
+  type Coverage,
+  dependent,
+  forbidden,
+  patterned,
+  propertyNames,
+  unevaluated,
+} from "./rules.ts";
 export type { Mask } from "./mask.ts";
 export type { Parameter, Parameters, Place } from "./parameters.ts";
 export type { Check, Login, Requirements, Scheme } from "./security.ts";
