@@ -4,8 +4,9 @@ import { isFormType, isJsonType } from "../../request/input.ts";
 import type { Place, Scheme } from "../runtime/mod.ts";
 import { block, comment, fields, key, string, summary, value } from "./code.ts";
 import { type Content, type OperationPlan, type ParameterPlan, TEXT } from "./operations.ts";
-import { leavesOf, type Shape } from "./reduced_schema.ts";
+import { leavesOf, type Property, type Shape } from "./reduced_schema.ts";
 import type { ShapeWriter } from "./write_schemas.ts";
+import type { Part, SharedParts } from "./write_shared.ts";
 
 const INPUTS: Record<Place, string> = {
   path: "params",
@@ -34,7 +35,39 @@ function decodedAs({ type, shape }: Content[number]): Shape | undefined {
   return type.includes("*") && holds(shape, "object", "array") ? shape : undefined;
 }
 
-export function handlerType(operation: OperationPlan, shapes: ShapeWriter): string {
+/** The parts of an operation that others may have too. */
+export function partsOf({ parameters, responses }: OperationPlan, shapes: ShapeWriter): Part[] {
+  return [
+    ...parameters.map((parameter) => parameterPart(parameter, shapes)),
+    ...responses.map(({ headers }) => headersPart(headers, shapes)),
+  ];
+}
+
+function parameterPart(parameter: ParameterPlan, shapes: ShapeWriter): Part {
+  return {
+    hint: `${parameter.name} parameter`,
+    members: shapes.members([parameter], "request", "t."),
+    data: parameterData(parameter, shapes),
+  };
+}
+
+/** Several are named by the words that they start with, as `RateLimitHeaders`, or by the first. */
+function headersPart(headers: readonly Property[], shapes: ShapeWriter): Part {
+  const [first = [], ...others] = headers.map(({ name }) => name.split("-"));
+  const differs = first.findIndex((word, i) => others.some((words) => words[i] !== word));
+  const words = differs > 0 ? first.slice(0, differs) : first;
+  const asSent = headers.map((one) => isScalar(one.shape) ? one : { ...one, shape: TEXT });
+  return {
+    hint: `${words.join(" ")} ${others.length > 0 ? "headers" : "header"}`,
+    members: shapes.members(asSent, "response", "t."),
+  };
+}
+
+export function handlerType(
+  operation: OperationPlan,
+  shapes: ShapeWriter,
+  shared: SharedParts,
+): string {
   const { body, security = [], parameters } = operation;
   const bodies =
     body?.content.map(decodedAs).map((shape) =>
@@ -45,12 +78,10 @@ export function handlerType(operation: OperationPlan, shapes: ShapeWriter): stri
     security.every((requirement) => Object.hasOwn(requirement, name));
   const input = [
     ...Object.entries(INPUTS).flatMap(([place, name]) => {
-      const members = shapes.members(
-        parameters.filter((parameter) => parameter.place === place),
-        "request",
-        "t.",
-      );
-      return members.length > 0 ? `${name}: ${block(members, ";")}` : [];
+      const here = parameters.filter((parameter) => parameter.place === place);
+      return here.length > 0
+        ? `${name}: ${shared.type(here.map((one) => parameterPart(one, shapes)))}`
+        : [];
     }),
     ...bodies.length > 0
       ? [`body: ${[...new Set(bodies), ...body!.required ? [] : ["undefined"]].join(" | ")}`]
@@ -69,10 +100,14 @@ export function handlerType(operation: OperationPlan, shapes: ShapeWriter): stri
   }`;
   return `${comment(about)}${key(operation.name)}: (\ninput: ${
     block(input, ";")
-  },\ncontext: Context,\n) => api.Awaitable<\n${answerType(operation, shapes)}\n>`;
+  },\ncontext: Context,\n) => api.Awaitable<\n${answerType(operation, shapes, shared)}\n>`;
 }
 
-function answerType({ responses }: OperationPlan, shapes: ShapeWriter): string {
+function answerType(
+  { responses }: OperationPlan,
+  shapes: ShapeWriter,
+  shared: SharedParts,
+): string {
   const statusOf = (status: string) =>
     status === "default"
       ? "api.Status"
@@ -87,15 +122,10 @@ function answerType({ responses }: OperationPlan, shapes: ShapeWriter): string {
     const statuses = taken.length > 0
       ? `Exclude<${statusOf(status)}, ${taken.join(" | ")}>`
       : statusOf(status);
-    const declared = shapes.members(
-      headers.map((header) => isScalar(header.shape) ? header : { ...header, shape: TEXT }),
-      "response",
-      "t.",
-    );
-    const head = declared.length === 0
+    const head = headers.length === 0
       ? "headers?: api.Headers"
       : `headers${headers.some(({ required }) => required) ? "" : "?"}: api.Headers & ${
-        block(declared, ";")
+        shared.type([headersPart(headers, shapes)])
       }`;
     if (content.length === 0 || /^(204|205|304)$/.test(status)) {
       return `{ status: ${statuses}; body?: undefined; ${head} }`;
@@ -127,7 +157,7 @@ function parameterData(parameter: ParameterPlan, shapes: ShapeWriter): string {
   const keys = kind === "object" && /query|cookie/.test(parameter.place) && style !== "deepObject"
     ? propertiesOf(shape).map(({ name }) => name)
     : undefined;
-  const data = fields({
+  return fields({
     decoder: shapes.propertyDecoder(parameter, "decoders."),
     required: required || undefined,
     holds: kind && string(kind),
@@ -135,7 +165,6 @@ function parameterData(parameter: ParameterPlan, shapes: ShapeWriter): string {
     style: style && string(style),
     explode,
   });
-  return `${key(parameter.name)}: ${data}`;
 }
 
 function bodyData(
@@ -161,12 +190,18 @@ function bodyData(
   }, "block");
 }
 
-export function operationData(operation: OperationPlan, shapes: ShapeWriter): string {
+export function operationData(
+  operation: OperationPlan,
+  shapes: ShapeWriter,
+  shared: SharedParts,
+): string {
   const { method, path, description, security, parameters, body } = operation;
   const places = Object.keys(INPUTS).flatMap((place) => {
     const here = parameters.filter((parameter) => parameter.place === place);
     return here.length > 0
-      ? `${place}: ${block(here.map((parameter) => parameterData(parameter, shapes)))}`
+      ? `${place}: ${
+        block(here.map((one) => `${key(one.name)}: ${shared.data(parameterPart(one, shapes))}`))
+      }`
       : [];
   });
   const responses = operation.responses.filter(({ content }) => content.length > 0).map(
