@@ -9,10 +9,17 @@ import type { JsonSchema, Schema } from "./decode.ts";
 import { show } from "./internal/base/check.ts";
 import { definitionOf, Definitions, keywords, Run } from "./internal/decode/core.ts";
 import { METHODS, RESPONSE_KEY } from "./internal/openapi/document_keys.ts";
-import { type Route, tables } from "./internal/router/table.ts";
+import {
+  checkRequirements,
+  checkSchemes,
+  type SecurityScheme,
+} from "./internal/openapi/security_schemes.ts";
+import { labelOf, type Route, tables } from "./internal/router/table.ts";
 import { ANY_METHOD } from "./internal/router/tree.ts";
 import { statusReason } from "./response.ts";
-import type { DeclaredResponse, RouteInfo } from "./router.ts";
+import type { DeclaredResponse, RouteInfo, SecurityRequirements } from "./router.ts";
+
+export type { SecurityScheme };
 
 /** What generated servers call. */
 export * as runtime from "./internal/openapi/runtime/mod.ts";
@@ -35,8 +42,21 @@ export interface Document {
   info: Info;
   /** The operations, by path and method. */
   paths: Record<string, Record<string, JsonSchema>>;
-  /** The schemas that are referred to by name. */
-  components: { schemas: Record<string, JsonSchema> };
+  /** What the operations need that do not say so themselves. */
+  security?: SecurityRequirements;
+  /** The schemas and the security schemes that are referred to by name. */
+  components: {
+    schemas: Record<string, JsonSchema>;
+    securitySchemes?: Record<string, SecurityScheme>;
+  };
+}
+
+/** Options for {@linkcode openapi}. */
+export interface DocumentOptions {
+  /** The ways to authenticate, by the names that `security` uses. */
+  securitySchemes?: Record<string, SecurityScheme>;
+  /** The `security` of the routes that have none of their own. */
+  security?: SecurityRequirements;
 }
 
 const USUAL_METHODS = ["get", "post", "put", "patch", "delete"];
@@ -58,12 +78,28 @@ const USUAL_METHODS = ["get", "post", "put", "patch", "delete"];
  * assertEquals(paths["/lamps/{id}"].get.operationId, "getLamp");
  * ```
  */
-export function openapi(app: { routes(): RouteInfo[] }, info: Info): Document {
+export function openapi(
+  app: { routes(): RouteInfo[] },
+  info: Info,
+  options: DocumentOptions = {},
+): Document {
   const table = tables.get(app);
   if (!table) throw new TypeError(`Cannot describe ${show(app)}: it is not a router`);
   if (typeof info?.title !== "string" || typeof info.version !== "string") {
     throw new TypeError("Cannot describe the router: info needs a title and a version, as text");
   }
+  const { securitySchemes, security, ...others } = options;
+  const [stray] = Object.keys(others);
+  if (stray !== undefined) {
+    throw new TypeError(
+      `Cannot describe the router: the options are securitySchemes and security, not ${
+        show(stray)
+      }`,
+    );
+  }
+  const schemes = securitySchemes ?? {};
+  checkSchemes(schemes);
+  checkRequirements(security, schemes, "the router");
   const definitions = new Definitions("#/components/schemas/");
   const paths: Document["paths"] = {};
   const namesByShape = new Map<string, string[]>();
@@ -95,12 +131,16 @@ export function openapi(app: { routes(): RouteInfo[] }, info: Info): Document {
       item[method] = keywords({
         operationId: id,
         ...describeRoute(route, own.map((name, i) => [name, names[i]]), definitions),
+        security: checkRequirements(
+          route.contract.security,
+          schemes,
+          labelOf(method, route.pattern.path),
+        ),
       });
     }
   }
-  return JSON.parse(
-    JSON.stringify({ openapi: "3.1.0", info, paths, components: { schemas: definitions.schemas } }),
-  );
+  const components = { schemas: definitions.schemas, securitySchemes };
+  return JSON.parse(JSON.stringify({ openapi: "3.1.0", info, security, paths, components }));
 }
 
 function breadth({ method, pattern }: Route): number {

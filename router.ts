@@ -206,13 +206,13 @@ export class Router<
       group: Router<Context, Output, unknown, `${Prefix}/${Path}`>,
     ) => { readonly "~names"?: Inner } | void,
   ): Router<Context, Output, Names & Nested<Inner, Name, Path>, Prefix> {
-    const { prefix = "", name = "", middleware } = options;
+    const { prefix = "", name = "", middleware, security } = options;
     const group = new Router<Context, Output, unknown, `${Prefix}/${Path}`>();
     group.#prefix = `${this.#prefix}/${prefix}`;
     group.#namePrefix = this.#namePrefix + (name === "" || name.endsWith(".") ? name : `${name}.`);
     define(group);
     const layers = toLayers(middleware, `add the group ${group.#prefix}`);
-    this.#table.mount(group.#table, { prefix: "", scope: group.#prefix, layers });
+    this.#table.mount(group.#table, { prefix: "", scope: group.#prefix, layers, security });
     return this as never;
   }
 

@@ -23,7 +23,7 @@ export interface Route {
   readonly name: string | undefined;
   readonly description: string | undefined;
   /** What it takes and gives. */
-  readonly contract: Pick<RouteOptions, "params" | "query" | "body" | "responses">;
+  readonly contract: Pick<RouteOptions, "params" | "query" | "body" | "responses" | "security">;
   /** A redirect answers with a Response whatever the router's output is, so `map` skips it. */
   readonly isRedirect: boolean;
   /** What a miss on this route's path passes through, if the route came from a mounted router. */
@@ -49,6 +49,8 @@ export interface Joint {
   readonly enter?: Layer;
   /** Runs around the mounted routes only. */
   readonly layers?: readonly Layer[];
+  /** For the mounted routes that declare none. */
+  readonly security?: RouteOptions["security"];
   readonly map?: (output: unknown) => unknown;
 }
 
@@ -142,6 +144,7 @@ export class Table {
         ...route,
         pattern: parsePattern(joined, `mount route ${route.pattern.path} at ${prefix}`),
         name: route.name === undefined ? undefined : namePrefix + route.name,
+        contract: { ...route.contract, security: route.contract.security ?? joint.security },
         enclosure,
         build: (handlers) => applyLayers(layers, build(handlers)),
         run: undefined,

@@ -64,6 +64,9 @@ export type DeclaredResponse = Schema | string | {
   type?: string;
 };
 
+/** Alternatives, each with the schemes that it needs and their scopes. `[]` needs nothing. */
+export type SecurityRequirements = readonly Readonly<Record<string, readonly string[]>>[];
+
 /** What a route can say about itself. */
 export interface RouteOptions<
   Context = undefined,
@@ -87,6 +90,8 @@ export interface RouteOptions<
   body?: Schema<Body>;
   /** What it answers, by status, range or `default`, for `openapi()`. Nothing checks it. */
   responses?: Partial<Record<number | `${1 | 2 | 3 | 4 | 5}XX` | "default", DeclaredResponse>>;
+  /** The credentials that it needs, for `openapi()`. Only a middleware checks them. */
+  security?: SecurityRequirements;
   /** Replaces the default limits on the query and the body. */
   limits?: Limits;
   /** Answers in place of the 422, for example with the form and its issues. */
@@ -104,6 +109,8 @@ export interface GroupOptions<Context, Output, Prefix = string, Name = string> {
   name?: Name;
   /** Runs outside each route's own middleware. */
   middleware?: Middlewares<Context, Output>;
+  /** The `security` of the routes that have none of their own. */
+  security?: SecurityRequirements;
 }
 
 /** One row of `routes()`. */

@@ -1,7 +1,7 @@
 import { assertEquals, assertGreater, assertThrows } from "@std/assert";
 import { decode as d, respond, Router } from "../../mod.ts";
 import { openapi } from "../../openapi.ts";
-import { generated } from "../support/generated.ts";
+import { generated, importServer } from "../support/generated.ts";
 import { z } from "../support/libraries.ts";
 import { check, fc } from "../support/property.ts";
 
@@ -169,4 +169,50 @@ Deno.test("a server generated from a router's document answers as the router doe
     1000,
   );
   assertGreater(accepted, 150);
+});
+
+const securitySchemes = {
+  token: { type: "http", scheme: "bearer" },
+  key: { type: "apiKey", in: "header", name: "X-Key" },
+};
+
+Deno.test("a route's security replaces its group's, which replaces the document's", async () => {
+  const inner = new Router().group(
+    { security: [{ key: [] }] },
+    (group) => group.get("/keyed", ok).get("/open", { security: [] }, ok),
+  );
+  const app = new Router().get("/usual", ok).mount("/in", inner);
+  const api = await importServer(
+    openapi(app, INFO, { securitySchemes, security: [{ token: [] }] }),
+  );
+  const twin = api.createRouter(new Proxy({}, { get: () => () => ({ status: 200 }) }), {
+    security: { token: () => true, key: () => true },
+  });
+  const statuses = (headers) =>
+    Promise.all(
+      ["/usual", "/in/keyed", "/in/open"].map(async (path) =>
+        (await twin.handle(new Request(`http://a.test${path}`, { headers }))).status
+      ),
+    );
+  assertEquals(await statuses({ authorization: "Bearer a" }), [200, 401, 200]);
+  assertEquals(await statuses({ "x-key": "a" }), [401, 200, 200]);
+});
+
+Deno.test("security that a document could not hold is refused", () => {
+  for (
+    const [security, options, message] of [
+      [[{ tokn: [] }], { securitySchemes }, 'of GET /a: "tokn" is not in securitySchemes'],
+      [["token"], { securitySchemes }, "it must be a list such as"],
+      [[], { security: [{ token: [] }] }, "of the router"],
+      [[], { securitySchemes: { a: { type: "bearer" } } }, "its type must be one of"],
+      [[], { securitySchemes: { a: { type: "http" } } }, 'it needs "scheme"'],
+      [[], { schemes: {} }, 'not "schemes"'],
+    ]
+  ) {
+    assertThrows(
+      () => openapi(new Router().get("/a", { security }, ok), INFO, options),
+      TypeError,
+      message,
+    );
+  }
 });
