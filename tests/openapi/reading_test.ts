@@ -114,6 +114,8 @@ Deno.test("an unknown key is an error where it could hide something, and a warni
       ],
       [{ paths: { "/a": { POST: {} } } }, /^Cannot.*"POST"/],
       [{ paths: { "/a": { security: [{ k: [] }] } } }, /^Cannot.*"security"/],
+      [posting({ $ref: null }), /^Cannot.*post\/\$ref: it must be text/],
+      [posting({ ref: "a.yaml" }), /^Cannot.*"ref"/],
       [{ securty: [] }, /^Cannot.*"securty"/],
       [{ "/a": { get: {} } }, /^Cannot.*"\/a"/],
       [posting({ sumary: "a" }), /^Warning.*post\/sumary: .*is it summary/],
@@ -205,6 +207,9 @@ Deno.test("what a copy or an editor left in a file is named", async () => {
       ["a.json", `\u00a0${text}`, "a no-break space"],
       ["a.json", text.replace("\n ", "\n\u00a0"), "line 2, column 1: a no-break space"],
       ["a.json", text.replace(/\n}$/, ",\n}"), "a trailing comma"],
+      ["a.json", "", "it is empty"],
+      ["a.yaml", "openapi:\u00a03.1.0\npaths: {}", "a no-break space"],
+      ["a.yaml", "openapi: 3.1.0\nsecurity\u00a0: []", "line 2, column 1: a no-break space"],
       ["a.yaml", "```yaml\nopenapi: 3.1.0\n```", "a Markdown fence"],
       [
         "a.yaml",

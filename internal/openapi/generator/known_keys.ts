@@ -58,7 +58,8 @@ export function checked(node: Node, kind: Kind): Node {
   const known = KEYS[kind].split(" ");
   for (const [key, part] of node.entries()) {
     if (key.startsWith("x-")) continue;
-    if (!known.includes(key)) reportUnknown(part, key, kind, known);
+    if (key === "$ref") part.reportNot("text, which YAML needs in quotes if it starts with #");
+    else if (!known.includes(key)) reportUnknown(part, key, kind, known);
     else if (DESCRIBING.has(key) && !part.isReference) {
       for (const one of Array.isArray(part.value) ? part.items() : [part]) {
         if (isPlain(one.value) && !one.isReference) checked(one, DESCRIBING.get(key)!);
@@ -91,7 +92,7 @@ function reportUnknown(part: Node, key: string, kind: Kind, known: string[]): vo
 function couldHide(key: string, value: unknown, kind: Kind): boolean {
   const vital = VITAL[kind];
   if (!vital) return false;
-  if (vital.some((name) => isNear(key, name))) return true;
+  if ([...vital, "$ref"].some((name) => isNear(key, name))) return true;
   if (Array.isArray(value)) return value.some(isPlain);
   if (!isPlain(value)) return false;
   // At the top, documents also keep the targets of their references and aliases.

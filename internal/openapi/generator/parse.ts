@@ -22,6 +22,7 @@ export function parseDocument(text: string, isJsonFile: boolean): unknown {
 }
 
 function parseEither(text: string, isJsonFile: boolean): unknown {
+  if (text.trim() === "" && isJsonFile) throw new SyntaxError("it is empty");
   if (/^\s*```/.test(text)) throw strayAt(text, text.indexOf("`"), "a Markdown fence");
 
   const startsAsJson = /^[\s\p{Cf}]*([{[]|\/[/*] )/u.test(text);

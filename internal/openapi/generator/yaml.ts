@@ -22,6 +22,11 @@ export function parseYaml(text: string): unknown {
     version: "1.2",
   });
   if (error) {
+    // YAML takes it for a letter, so the parser's own message is about something else.
+    const line = text.split("\n")[lineCounter.linePos(error.pos[0]).line - 1] ?? "";
+    if (/^[ -]*\u00a0|:\u00a0/.test(line)) {
+      fail(error.pos[0], "a no-break space stands for a space on this line");
+    }
     fail(
       error.pos[0],
       error.code === "RESOURCE_EXHAUSTION"
@@ -62,9 +67,12 @@ export function parseYaml(text: string): unknown {
     const bases: unknown[] = [];
     for (const pair of pairs) {
       const [key, value] = [String(convert(pair.key, depth)), convert(pair.value, depth)];
-      // YAML takes it for a letter, so the key would land at another level.
-      if (key.startsWith("\u00a0")) {
-        fail((pair.key as { range?: number[] }).range?.[0], "a no-break space cannot indent a key");
+      // Where it gives no error, the key lands at another level or under another name.
+      if (/^\u00a0|\u00a0$|:\u00a0/.test(key)) {
+        fail(
+          (pair.key as { range?: number[] }).range?.[0],
+          "a no-break space stands beside this key",
+        );
       }
       if (key === "<<") bases.push(...[value].flat());
       else if (!Object.hasOwn(map, key)) setOwn(map, key, value);
