@@ -28,8 +28,7 @@ import { fileURLToPath } from "node:url";
 import { show } from "./internal/base/check.ts";
 import type { Database, Query } from "./internal/migrate/database.ts";
 import { diff, reverse } from "./internal/migrate/diff.ts";
-import { fileName, readMigrations, writeMigration } from "./internal/migrate/folder.ts";
-import { postgresStatements } from "./internal/migrate/postgres_sql.ts";
+import { readMigrations, writeMigration } from "./internal/migrate/folder.ts";
 import { risksOf } from "./internal/migrate/risks.ts";
 import { load, type Loaded } from "./internal/migrate/load.ts";
 import {
@@ -39,8 +38,8 @@ import {
   refuseHalfway,
 } from "./internal/migrate/record.ts";
 import { destructive, readScript, runScript } from "./internal/migrate/run.ts";
-import { sqliteStatements } from "./internal/migrate/sqlite_sql.ts";
-import { checkTables } from "./internal/schema/check.ts";
+import { hasChanged, scriptsOf } from "./internal/migrate/write.ts";
+import { resolveTables } from "./internal/schema/check.ts";
 import type { TableDefinition } from "./schema.ts";
 
 export type {
@@ -119,8 +118,7 @@ export async function newMigration(
       `Cannot make the migration ${slug}: the config's tables must be a list of s.table(…)`,
     );
   }
-  const tables: TableDefinition[] = config.tables.map(({ definition }) => definition);
-  checkTables(tables);
+  const tables = resolveTables(config.tables.map(({ definition }) => definition));
 
   const dir = dirOf(config);
   const latest = (await readMigrations(dir)).at(-1);
@@ -128,24 +126,8 @@ export async function newMigration(
   const { losses, causes, warnings } = risksOf(up);
   if (!options.allowDataLoss) refuseLosses(`make the migration ${slug}`, losses, causes);
 
-  const scripts: Record<string, string> = {};
-  let hasChanged = up.tables.some(({ columns }) =>
-    columns.some(({ from, to }) => from?.type !== to?.type)
-  );
-  for (const [direction, change] of [["up", up], ["down", reverse(up)]] as const) {
-    for (
-      const [engine, write] of [["sqlite", sqliteStatements], [
-        "postgres",
-        postgresStatements,
-      ]] as const
-    ) {
-      const statements = write(change);
-      hasChanged ||= statements.length > 0;
-      scripts[fileName(direction, engine)] = statements.map((sql) => `${sql};\n`).join("\n") ||
-        "-- Nothing to do.\n";
-    }
-  }
-  if (!hasChanged && !options.empty) return undefined;
+  const scripts = scriptsOf(up);
+  if (!hasChanged(up, scripts) && !options.empty) return undefined;
 
   const folder = `${String(parseInt(latest?.name ?? "0") + 1).padStart(4, "0")}_${slug}`;
   await writeMigration(dir, folder, {

@@ -17,11 +17,16 @@
 
 import { show } from "./internal/base/check.ts";
 import { toTable } from "./internal/schema/check.ts";
-import type { Column } from "./internal/schema/columns.ts";
+import type { Column } from "./internal/schema/column.ts";
+import { declare } from "./internal/schema/declared.ts";
+import type { TableOptions } from "./internal/schema/rules.ts";
 import type { Engine, TableDefinition } from "./internal/schema/types.ts";
 import { decodeValue, encodeValue } from "./internal/schema/values.ts";
 
+export type { Column, ColumnDraft } from "./internal/schema/column.ts";
 export * from "./internal/schema/columns.ts";
+export * from "./internal/schema/foreign.ts";
+export type { ForeignKeyOptions, ForeignOptions, TableOptions } from "./internal/schema/rules.ts";
 export type * from "./internal/schema/types.ts";
 
 /** Anything with a column's types. */
@@ -51,14 +56,6 @@ export type NewRow<T extends { "~columns"?: unknown }> = NonNullable<T["~columns
 
 /** A value to hand to the driver as it is. It is typed as what both drivers' types accept. */
 export type Parameter = string | number | null;
-
-/** Options for {@linkcode table}. */
-export interface TableOptions<Name extends string = string> {
-  /** Each is a column, a list of columns, or `{ columns, unique }`. */
-  indexes?: readonly (Name | readonly Name[] | { columns: readonly Name[]; unique?: boolean })[];
-  /** Makes the next migration rename a table, instead of dropping it. It may stay in the source. */
-  renamedFrom?: string;
-}
 
 /** A table. Its `engine` arguments take the name of one, or a database. */
 export interface Table<Columns = unknown> {
@@ -95,17 +92,16 @@ export interface Table<Columns = unknown> {
 export function table<Columns extends Record<string, Typed>>(
   name: string,
   columns: Columns,
-  { indexes = [], renamedFrom }: TableOptions<NoInfer<keyof Columns & string>> = {},
+  options: TableOptions<NoInfer<keyof Columns & string>> = {},
 ): Table<Columns> {
   const definition = toTable(
     name,
     Object.entries(columns).map(([name, column]) => [name, column?.draft]),
-    indexes.map((index) =>
-      typeof index === "object" && "columns" in index
-        ? index
-        : { columns: [index].flat() as string[] }
-    ),
-    renamedFrom,
+    options,
+  );
+  const typed = declare(
+    definition,
+    Object.values(columns).flatMap(({ draft }) => draft.target ?? []),
   );
   const names = Object.keys(columns);
   return {
@@ -117,13 +113,15 @@ export function table<Columns extends Record<string, Typed>>(
       if (typeof row !== "object" || row === null) {
         throw new TypeError(`Cannot read a row of ${name}: it is ${show(row)}`);
       }
-      return Object.fromEntries(definition.columns.map((column) => {
-        const action = `read ${name}.${column.name}`;
-        if (!Object.hasOwn(row, column.name)) {
-          throw new TypeError(`Cannot ${action}: the row lacks it`);
-        }
-        return [column.name, decodeValue(column, row[column.name as never], engine, action)];
-      })) as never;
+      return Object.fromEntries(
+        typed().map((column) => {
+          const action = `read ${name}.${column.name}`;
+          if (!Object.hasOwn(row, column.name)) {
+            throw new TypeError(`Cannot ${action}: the row lacks it`);
+          }
+          return [column.name, decodeValue(column, row[column.name as never], engine, action)];
+        }),
+      ) as never;
     },
     encode(row, to) {
       const engine = engineOf(to);
@@ -133,7 +131,7 @@ export function table<Columns extends Record<string, Typed>>(
         throw new TypeError(`Cannot write ${name}.${stray}: there is no such column`);
       }
       return Object.fromEntries(
-        definition.columns.filter((column) => given.has(column.name)).map((column) => [
+        typed().filter((column) => given.has(column.name)).map((column) => [
           column.name,
           encodeValue(column, given.get(column.name), engine, `write ${name}.${column.name}`),
         ]),

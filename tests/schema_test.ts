@@ -22,6 +22,10 @@ const SAMPLES = {
   date: [s.date(), "2028-02-29", "1969-12-31"],
   json: [s.json(), { a: [1, "é"] }, "123", [true], true, null, 1.5],
   uuid: [s.uuid(), "0d7a2b6e-58f1-4c3e-9a77-0123456789ab"],
+  decimal: [s.decimal(30, 2), "1234567890123456789012345678.90", "-0.05"],
+  bytes: [s.bytes(), new Uint8Array([0, 39, 255]), new Uint8Array()],
+  enum: [s.enum(["it's", "1"]), "it's", "1"],
+  custom: [s.custom({ postgres: "TEXT[]", sqlite: "TEXT" }), ['a"\\', "b,c"], []],
 };
 
 databaseTest("every type gives back what went in, as a value and as a default", async (project) => {
@@ -121,6 +125,11 @@ Deno.test("a value that one engine would refuse or change is refused for both", 
       ["date", "2030-02-30"],
       ["json", { at: new Date() }],
       ["uuid", "x"],
+      ["decimal", "0.001"],
+      ["decimal", 0.5],
+      ["bytes", "00"],
+      ["enum", "2"],
+      ["custom", "a"],
       ["other", 1],
     ]
   ) {
@@ -151,6 +160,11 @@ Deno.test("a contradictory schema is refused, with the table and the column name
       [{ c: s.foreign("t", { onDelete: "cascade; DROP" }) }, "onDelete must be"],
       [{ C: s.int(), c: s.int() }, "another case"],
       [{ b: s.int().renamedFrom("a"), c: s.int().renamedFrom("a") }, "renamed from a too"],
+      [{ c: s.decimal(2, 3) }, "its scale"],
+      [{ c: s.enum(["a", "a"]) }, "only once"],
+      [{ c: s.custom({ postgres: "INET" }) }, "needs its types"],
+      [{ c: s.foreign("t", { onUpdate: "set null" }) }, "needs nullable"],
+      [{ c: s.foreign("t", { ondelete: "cascade" }) }, "but not ondelete"],
       [{ c: s.text }, "must be a column"],
       [{ ["c".repeat(64)]: s.int() }, "63 bytes"],
     ]

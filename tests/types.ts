@@ -284,6 +284,22 @@ s.table("a", { id: s.id() }, { indexes: ["name"] });
 const responses = { 200: User, 404: "No such user", "5XX": { type: "text/plain" } };
 openapi(new Router<Session>().get("/", { responses }, ok), { title: "", version: "", summary: "" });
 export const tables: s.Table[] = [posts];
+const orders = s.table("orders", {
+  no: s.uuid().primaryKey().autoUuid(),
+  day: s.timestamp().unique(),
+});
+const lines = s.table("lines", {
+  no: s.foreign(orders),
+  day: s.foreign(orders, { column: "day" }),
+  post: s.foreign(posts),
+  named: s.foreign<string>("orders", { column: "no" }),
+  state: s.enum(["open", "paid"]),
+}, { primaryKey: ["no", "day"], indexes: [{ columns: ["state"], where: "post > 0" }] });
+same<{ no: string; day: Date; post: number; named: string; state: "open" | "paid" }>()(
+  of<s.Row<typeof lines>>(),
+);
+// @ts-expect-error: there is no such column
+s.table("a", { id: s.int() }, { primaryKey: ["name"] });
 
 // `send` still fits where a callback gets more arguments.
 [1, 2].forEach(resets.send.bind(resets));

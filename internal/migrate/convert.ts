@@ -1,18 +1,18 @@
 /** Converts a column's values to another type, alike on both engines. A value that does not fit stops it. */
 
 import type { ColumnDefinition, Engine } from "../schema/types.ts";
-import { FROM_TEXT, iso, trimmed } from "./from_text.ts";
+import { FROM_TEXT, iso, isUtf8, trimmed } from "./from_text.ts";
 import { literal, quote, typeOf } from "./sql.ts";
 
-type Family = "text" | "whole" | "float" | "boolean" | "timestamp" | "date" | "json" | "uuid";
+type Family = keyof typeof FROM_TEXT | "text" | "bytes" | "custom";
 type Sql = Record<Engine, (value: string) => string>;
 
 function familyOf({ type }: ColumnDefinition): Family {
-  if (type === "string") return "text";
+  if (type === "string" || type === "enum") return "text";
   return /^(id|int|bigint|unixTimestamp|foreign)$/.test(type) ? "whole" : type as Family;
 }
 
-const is32Bit = (column: ColumnDefinition) => typeOf(column, "postgres") === "INTEGER";
+const is32Bit = (column: ColumnDefinition) => /^(id|int|foreign)$/.test(column.type);
 const same = (value: string) => value;
 const both = (sql: (value: string) => string): Sql => ({ sqlite: sql, postgres: sql });
 const utc = (value: string) => `(${value} AT TIME ZONE 'UTC')`;
@@ -58,6 +58,7 @@ const DIRECT: Partial<Record<`${Family} ${Family}`, Sql & { loses?: string }>> =
 
 const TO_TEXT: Partial<Record<Family, Sql>> = {
   text: both(same),
+  bytes: { sqlite: (x) => `CAST(${x} AS TEXT)`, postgres: (x) => `convert_from(${x}, 'UTF8')` },
   float: {
     sqlite: (x) =>
       `iif(${x} = CAST(${x} AS INTEGER), CAST(CAST(${x} AS INTEGER) AS TEXT), nullif(quote(${x}), 'NULL'))`,
@@ -78,18 +79,39 @@ const TO_TEXT: Partial<Record<Family, Sql>> = {
   },
 };
 
+function textOf(from: ColumnDefinition, to: ColumnDefinition, x: string, engine: Engine): string {
+  const text = TO_TEXT[familyOf(from)]?.[engine](x) ?? `CAST(${x} AS TEXT)`;
+  const fixed = (scale?: number) => `iif(${x} IS NULL, NULL, printf('%.${scale}f', ${x}))`;
+  if (from.type === "float" && to.type === "decimal") {
+    // Very large and very small floats are written with an exponent.
+    return engine === "sqlite"
+      ? `iif(${text} GLOB '*e*', ${fixed(to.scale)}, ${text})`
+      : `${text}::numeric::text`;
+  }
+  if (from.type !== "decimal") return text;
+  const exact = engine === "sqlite" && from.adopted?.type ? fixed(from.scale) : text;
+  if (familyOf(to) !== "whole") return exact;
+  return engine === "sqlite"
+    ? `substr(${exact}, 1, instr(${exact} || '.', '.') - 1)`
+    : `trunc(${x})::text`;
+}
+
 function throughText(
-  from: Family,
-  to: Family,
+  old: ColumnDefinition,
+  next: ColumnDefinition,
   x: string,
   engine: Engine,
 ): [value: string, isValid?: string] {
-  const text = TO_TEXT[from]?.[engine](x) ?? `CAST(${x} AS TEXT)`;
+  const [from, to, text] = [familyOf(old), familyOf(next), textOf(old, next, x, engine)];
   if (to === "text") return [text];
+  if (to === "custom") return [engine === "sqlite" ? x : text];
+  if (to === "bytes") {
+    return [engine === "sqlite" ? `CAST(${text} AS BLOB)` : `convert_to(${text}, 'UTF8')`];
+  }
   const source = to === "json" && /^(timestamp|date|uuid)$/.test(from)
     ? `('"' || ${text} || '"')`
     : trimmed(text, engine);
-  const [value, isValid] = FROM_TEXT[to][engine](source);
+  const [value, isValid] = FROM_TEXT[to][engine](source, next);
   return [value, isValid && `${text} IS NULL OR (${isValid})`];
 }
 
@@ -107,8 +129,12 @@ export function convert(
   engine: Engine,
 ): Conversion {
   const [x, source, target] = [quote(to.name), familyOf(from), familyOf(to)];
-  const direct = source === target ? both(same) : DIRECT[`${source} ${target}`];
-  const [plain, isValid] = direct ? [direct[engine](x)] : throughText(source, target, x, engine);
+  const isAlike = source === target && from.scale === to.scale &&
+    !(from.precision! > to.precision!) &&
+    (source !== "custom" || typeOf(from, engine) === typeOf(to, engine)) &&
+    (source !== "decimal" || !from.adopted?.type === !to.adopted?.type);
+  const direct = isAlike ? both(same) : DIRECT[`${source} ${target}`];
+  const [plain, isValid] = direct ? [direct[engine](x)] : throughText(from, to, x, engine);
   // A cast to VARCHAR would cut the text without a word.
   const value = engine === "postgres" && target !== "text" && plain !== x
     ? `CAST(${plain} AS ${typeOf(to, engine)})`
@@ -117,6 +143,11 @@ export function convert(
   const tests = isValid ? [isValid] : [];
   if (to.max !== undefined && !(from.max! <= to.max)) {
     tests.push(`coalesce(length(${value}), 0) <= ${to.max}`);
+  }
+  if (to.values && !from.values?.every((old) => to.values!.includes(old))) {
+    tests.push(
+      `coalesce(${value} IN (${to.values.map((text) => literal(text, engine)).join(", ")}), TRUE)`,
+    );
   }
   if (to.type === "unixTimestamp" && from.type !== to.type && !is32Bit(from)) {
     tests.push(`coalesce(abs(${value}), 0) <= ${Number.MAX_SAFE_INTEGER}`);
@@ -132,6 +163,8 @@ export function convert(
       tests.push(`coalesce(${value}, 0) BETWEEN -2147483648 AND 2147483647`);
     }
     if (source === "float" && target === "whole") tests.push(`abs(${x}) < 9.2e18`);
+    if (source === "float" && target === "decimal") tests.push(`CAST(${value} AS REAL) = ${x}`);
+    if (source === "bytes" && target !== "bytes" && target !== "custom") tests.push(isUtf8(x));
     if (direct && plain !== x) tests.push(`${value} IS NOT NULL`);
   }
   if (tests.length === 0) return { value, checks: [] };
@@ -149,14 +182,23 @@ export function convert(
   return { value, checks: [check] };
 }
 
-export function describeType({ type, max }: ColumnDefinition): string {
-  return `${type}(${max ?? ""})`;
+export function describeType(
+  { type, max, precision, scale, values, sql }: ColumnDefinition,
+): string {
+  const parts = values?.map((value) => JSON.stringify(value)) ??
+    [max, precision, scale, sql?.postgres, sql?.sqlite];
+  return `${type}(${parts.filter((part) => part !== undefined).join(", ")})`;
 }
 
 /** What every value loses in the conversion, if anything. */
 export function lossOf(from: ColumnDefinition, to: ColumnDefinition): string | undefined {
   if (from.type === "bigint" && to.type === "float") return "the last digits of large numbers";
-  if (to.type === "float" && /^(text|json)$/.test(familyOf(from))) {
+  if (to.type === "custom") return `whatever ${describeType(to)} cannot hold`;
+  if (from.scale && familyOf(to) === "whole") return "the fractions";
+  if (
+    to.type === "float" &&
+    (/^(text|json|bytes|custom)$/.test(familyOf(from)) || from.precision! > 15)
+  ) {
     return "the last digits of long numbers";
   }
   return DIRECT[`${familyOf(from)} ${familyOf(to)}`]?.loses;
@@ -165,5 +207,9 @@ export function lossOf(from: ColumnDefinition, to: ColumnDefinition): string | u
 /** Whether the new type is the old one with less room. */
 export function isNarrowing(from: ColumnDefinition, to: ColumnDefinition): boolean {
   if (familyOf(from) !== familyOf(to)) return false;
+  if (from.values && to.values) return !from.values.every((value) => to.values!.includes(value));
+  if (to.type === "decimal") {
+    return to.scale! < from.scale! || to.precision! - to.scale! < from.precision! - from.scale!;
+  }
   return (to.max ?? Infinity) < (from.max ?? Infinity) || (is32Bit(to) && !is32Bit(from));
 }

@@ -66,12 +66,3 @@ export function reverse({ tables }: Change): Change {
     isDown: true,
   };
 }
-
-/** Whether a foreign key leads to the same rows, in the same way, before and after. */
-export function keepsReference({ tables }: Change, { from, to }: Pair<ColumnDefinition>): boolean {
-  const [before, after] = [from?.references, to?.references];
-  if (!before || !after) return before === after;
-  const target = tables.find((table) => table.to?.name === after.table)!;
-  return before.onDelete === after.onDelete && target.from?.name === before.table &&
-    target.columns.some((column) => column.from?.name === "id" && column.to?.name === "id");
-}

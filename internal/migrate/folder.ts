@@ -4,7 +4,24 @@ import { messageOf } from "../base/check.ts";
 import { readText } from "../base/files.ts";
 import type { Engine, TableDefinition } from "../schema/types.ts";
 
-const VERSION = 1;
+const VERSIONS = [1, 2];
+const CHECKSUM_VERSION = 1;
+
+const KEYS_OF_1 =
+  "name columns indexes renamedFrom type max nullable unique default value references table onDelete"
+    .split(" ");
+
+/** The oldest that can say it all, so that an older Aldis reads what it can and refuses the rest. */
+function versionOf({ tables }: Omit<Snapshot, "version">): number {
+  const hasNewType = tables.some(({ columns }) =>
+    columns.some(({ type, references }) =>
+      type === "bytes" || (references && (type !== "foreign" || references.name))
+    )
+  );
+  const hasName = tables.some(({ indexes }) => indexes.some(({ name }) => name));
+  const hasNewKey = JSON.stringify(tables, KEYS_OF_1).length !== JSON.stringify(tables).length;
+  return hasNewType || hasName || hasNewKey ? 2 : 1;
+}
 
 /** The schema after a migration. */
 export interface Snapshot {
@@ -54,8 +71,10 @@ async function readMigration(name: string, path: string): Promise<Migration> {
   const text = await readText(`${path}/snapshot.json`);
   try {
     const snapshot = JSON.parse(text) as Snapshot;
-    if (snapshot.version !== VERSION) {
-      throw new Error(`it has version ${snapshot.version}, and this Aldis reads ${VERSION}`);
+    if (!VERSIONS.includes(snapshot.version)) {
+      throw new Error(
+        `it has version ${snapshot.version}, and this Aldis reads ${VERSIONS.join(" and ")}`,
+      );
     }
     if (!Array.isArray(snapshot.tables)) throw new Error("it lists no tables");
     return { ...snapshot, name, path };
@@ -76,7 +95,9 @@ export async function writeMigration(
   try {
     const files = {
       ...scripts,
-      "snapshot.json": `${JSON.stringify({ version: VERSION, ...snapshot }, null, 2)}\n`,
+      "snapshot.json": `${
+        JSON.stringify({ version: versionOf(snapshot), ...snapshot }, null, 2)
+      }\n`,
     };
     for (const [file, text] of Object.entries(files)) {
       await Deno.writeTextFile(`${draft}/${file}`, text);
@@ -93,5 +114,7 @@ export async function checksumOf(script: string): Promise<string> {
   const bytes = new TextEncoder().encode(
     script.split("\n").map((line) => line.trimEnd()).join("\n").trim(),
   );
-  return `${VERSION}:${new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex()}`;
+  return `${CHECKSUM_VERSION}:${
+    new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex()
+  }`;
 }

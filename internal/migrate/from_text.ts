@@ -3,10 +3,10 @@
  * one grammar, which is spelt out for both.
  */
 
-import type { Engine } from "../schema/types.ts";
+import type { ColumnDefinition, Engine } from "../schema/types.ts";
 
 /** The value of the text `t`, and a test of whether it has one. */
-type Reading = (t: string) => [value: string, isValid?: string];
+type Reading = (t: string, to: ColumnDefinition) => [value: string, isValid?: string];
 
 const DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]";
 const TIME = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,3}0*)?)?";
@@ -37,7 +37,39 @@ const sqliteTimestamp: Reading = (text) => {
   ];
 };
 
+const sqliteDecimal: Reading = (text, { precision = 0, scale = 0 }) => {
+  const withParts = (sql: string) =>
+    `(SELECT ${sql} FROM (SELECT t, ltrim(substr(t, 1, instr(t || '.', '.') - 1), '+-0') AS whole, ` +
+    `rtrim(substr(t, instr(t || '.', '.') + 1), '0') AS part FROM (SELECT ${text} AS t)))`;
+  const decimals = scale > 0
+    ? ` || '.' || substr(part || '${"0".repeat(scale)}', 1, ${scale})`
+    : "";
+  return [
+    withParts(`iif(t GLOB '-*[1-9]*', '-', '') || iif(whole = '', '0', whole)${decimals}`),
+    withParts(
+      "t GLOB '[0-9.+-]*' AND t GLOB '*[0-9]*' AND t NOT GLOB '?*[^0-9.]*' AND t NOT GLOB '*.*.*' " +
+        `AND length(whole) <= ${precision - scale} AND length(part) <= ${scale}`,
+    ),
+  ];
+};
+
+/** The cast itself refuses too many whole digits, but would round the decimals. */
+const postgresDecimal: Reading = (t, { scale }) => [
+  t,
+  `CASE WHEN ${t} ~ '^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)$' THEN min_scale(${t}::numeric) <= ${scale} END`,
+];
+
+/** Whether SQLite can read bytes as text: each character must encode as the bytes that it came from. */
+export function isUtf8(bytes: string): string {
+  const next = `substr(${bytes}, aldis_at, 4)`;
+  const character = `CAST(char(unicode(CAST(${next} AS TEXT))) AS BLOB)`;
+  return `NOT instr(${bytes}, X'00') AND (WITH RECURSIVE aldis_walk (aldis_at) AS (SELECT 1 UNION ALL ` +
+    `SELECT aldis_at + length(${character}) FROM aldis_walk WHERE instr(${next}, ${character}) = 1) ` +
+    `SELECT max(aldis_at) > length(${bytes}) FROM aldis_walk)`;
+}
+
 export const FROM_TEXT = {
+  decimal: { sqlite: sqliteDecimal, postgres: postgresDecimal },
   whole: {
     sqlite: (t) => [
       `CAST(${t} AS INTEGER)`,

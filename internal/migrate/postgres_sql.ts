@@ -1,20 +1,18 @@
 /** The Postgres statements for a change: first what goes, then the renames, then what comes. */
 
 import { byteLength } from "../base/text.ts";
-import type { ColumnDefinition } from "../schema/types.ts";
+import type { ColumnDefinition, TableDefinition } from "../schema/types.ts";
 import { convert } from "./convert.ts";
-import { type Change, isKept, keepsReference, type Pair, type TablePair } from "./diff.ts";
+import { type Change, isKept, type Pair, type TablePair } from "./diff.ts";
+import { primaryKeyName, type Rule, ruleChanges } from "./rules.ts";
 import {
   columnSql,
   createTable,
   cutToBytes,
   defaultOf,
-  derivedName,
   fillerOf,
-  indexChanges,
   literal,
   quote,
-  referenceSql,
   renameAll,
   renames,
   typeOf,
@@ -22,8 +20,6 @@ import {
 
 const text = (value: string) => literal(value, "postgres");
 const alterTable = (name: string, action: string) => `ALTER TABLE ${quote(name)} ${action}`;
-const primaryKey = (table: string) => derivedName(table, [], "pkey");
-const foreignKey = (table: string, column: string) => quote(derivedName(table, [column], "fkey"));
 const sequenceOf = (table: string, column: string) =>
   `pg_get_serial_sequence(${text(quote(table))}, ${text(column)})`;
 
@@ -38,72 +34,64 @@ function sequenceName(table: string, column: string): string {
   return `${cutToBytes(table, a)}_${cutToBytes(column, b)}_seq`;
 }
 
-function definition(table: string, column: ColumnDefinition): string {
+function definition(table: TableDefinition, column: ColumnDefinition): string {
   return column.type === "id"
-    ? `${quote(column.name)} SERIAL CONSTRAINT ${quote(primaryKey(table))} PRIMARY KEY`
+    ? `${quote(column.name)} SERIAL CONSTRAINT ${quote(primaryKeyName(table))} PRIMARY KEY`
     : columnSql(column, "postgres");
 }
 
 export function postgresStatements(change: Change): string[] {
   const { tables } = change;
   const kept = tables.filter(isKept);
-  const indexes = tables.map(indexChanges);
-  const foreignKeys = tables.flatMap((table) =>
-    table.columns.map((column) => ({ table, ...column }))
-  )
-    .filter(({ table, from, to }) =>
-      !keepsReference(change, { from, to }) || table.from?.name !== table.to?.name ||
-      from?.name !== to?.name
+  const rules = tables.map((table) => ({ ...table, ...ruleChanges(change, table, "postgres") }));
+  const drops = (isForeign: boolean) =>
+    rules.flatMap(({ from, drops }) =>
+      drops.filter(({ target }) => !!target === isForeign).map((rule) => dropRule(from!.name, rule))
+    );
+  const adds = (isForeign: boolean) =>
+    rules.flatMap(({ to, adds }) =>
+      adds.filter(({ target }) => !!target === isForeign).map((rule) => addRule(to!.name, rule))
     );
   return [
-    ...foreignKeys.flatMap(({ table, from }) =>
-      from?.references
-        ? [
-          alterTable(
-            table.from!.name,
-            `DROP CONSTRAINT ${foreignKey(table.from!.name, from.name)}`,
-          ),
-        ]
-        : []
-    ),
-    ...indexes.flatMap(({ drops }) => drops),
+    ...drops(true),
+    ...drops(false),
     ...tables.flatMap(({ from, to }) => to ? [] : [`DROP TABLE ${quote(from!.name)}`]),
-    ...kept.flatMap((table) =>
-      table.columns.flatMap((column) => takeAway(table.from.name, column))
-    ),
+    ...kept.flatMap((table) => table.columns.flatMap((column) => takeAway(table.from, column))),
     ...renames(tables),
     ...renameIds(kept),
     ...tables.flatMap(({ from, to }) =>
-      from ? [] : [createTable(to!.name, to!.columns.map((column) => definition(to!.name, column)))]
+      from ? [] : [createTable(to!.name, to!.columns.map((column) => definition(to!, column)))]
     ),
     ...kept.flatMap(({ to: table, columns }) =>
       columns.flatMap(({ from, to }) =>
         !to
           ? []
           : from
-          ? alterColumn(table.name, from, to)
-          : addColumn(table.name, to, change.isDown && fillerOf(table, to, "postgres"))
+          ? alterColumn(table, from, to)
+          : addColumn(table, to, change.isDown && fillerOf(table, to, "postgres"))
       )
     ),
-    ...indexes.flatMap(({ creates }) => creates),
-    ...foreignKeys.flatMap(({ table, to }) => {
-      if (!to?.references) return [];
-      const { name } = table.to!;
-      return alterTable(
-        name,
-        `ADD CONSTRAINT ${foreignKey(name, to.name)}\n  FOREIGN KEY (${quote(to.name)}) ${
-          referenceSql(to.references)
-        }`,
-      );
-    }),
+    ...adds(false),
+    ...adds(true),
   ];
 }
 
-function takeAway(table: string, { from, to }: Pair<ColumnDefinition>): string[] {
+function dropRule(table: string, { kind, name }: Rule): string {
+  return kind === "index"
+    ? `DROP INDEX ${quote(name)}`
+    : alterTable(table, `DROP CONSTRAINT ${quote(name)}`);
+}
+
+function addRule(table: string, { kind, name, sql }: Rule): string {
+  return kind === "index" ? sql : alterTable(table, `ADD CONSTRAINT ${quote(name)}\n  ${sql}`);
+}
+
+function takeAway(owner: TableDefinition, { from, to }: Pair<ColumnDefinition>): string[] {
+  const table = owner.name;
   if (!to) return [alterTable(table, `DROP COLUMN ${quote(from!.name)}`)];
   if (from?.type !== "id" || to.type === "id") return [];
   return [
-    alterTable(table, `DROP CONSTRAINT ${quote(primaryKey(table))}`),
+    alterTable(table, `DROP CONSTRAINT ${quote(primaryKeyName(owner))}`),
     alterTable(table, `ALTER COLUMN ${quote(from.name)} DROP DEFAULT`),
     execute(`'DROP SEQUENCE ' || ${sequenceOf(table, from.name)}`),
   ];
@@ -114,13 +102,14 @@ function renameIds(tables: readonly Required<TablePair>[]): string[] {
   const ids = tables.flatMap((table) =>
     table.columns.filter(isKept).filter(({ from, to }) => from.type === "id" && to.type === "id")
       .map(({ from, to }) => ({
+        key: { from: primaryKeyName(table.from), to: primaryKeyName(table.to) },
         old: [table.from.name, from.name] as const,
         now: [table.to.name, to.name] as const,
       }))
   );
   return [
     ...renameAll(
-      ids.map(({ old, now }) => ({ from: primaryKey(old[0]), to: primaryKey(now[0]) })),
+      ids.map(({ key }) => key),
       (from, to) => `ALTER INDEX ${quote(from)} RENAME TO ${quote(to)}`,
     ),
     ...renameAll(
@@ -135,11 +124,12 @@ function renameIds(tables: readonly Required<TablePair>[]): string[] {
 }
 
 function addColumn(
-  table: string,
+  owner: TableDefinition,
   column: ColumnDefinition,
   filler: string | false | undefined,
 ): string[] {
-  if (!filler) return [alterTable(table, `ADD COLUMN ${definition(table, column)}`)];
+  const table = owner.name;
+  if (!filler) return [alterTable(table, `ADD COLUMN ${definition(owner, column)}`)];
   const name = quote(column.name);
   const fill = filler.includes(" OVER ")
     ? `aldis_rows.filler FROM (SELECT ctid AS place, ${filler} AS filler FROM ${
@@ -147,13 +137,18 @@ function addColumn(
     }) AS aldis_rows WHERE ctid = aldis_rows.place`
     : filler;
   return [
-    alterTable(table, `ADD COLUMN ${definition(table, { ...column, nullable: true })}`),
+    alterTable(table, `ADD COLUMN ${definition(owner, { ...column, nullable: true })}`),
     `UPDATE ${quote(table)} SET ${name} = ${fill}`,
     alterTable(table, `ALTER COLUMN ${name} SET NOT NULL`),
   ];
 }
 
-function alterColumn(table: string, from: ColumnDefinition, to: ColumnDefinition): string[] {
+function alterColumn(
+  owner: TableDefinition,
+  from: ColumnDefinition,
+  to: ColumnDefinition,
+): string[] {
+  const table = owner.name;
   const name = quote(to.name);
   const alter = (action: string) => alterTable(table, `ALTER COLUMN ${name} ${action}`);
   const [oldDefault, newDefault] = [defaultOf(from, "postgres"), defaultOf(to, "postgres")];
@@ -185,7 +180,7 @@ function alterColumn(table: string, from: ColumnDefinition, to: ColumnDefinition
         text(sequence)
       }, greatest(max(${name}), 1), coalesce(max(${name}) >= 1, false)) FROM ${quote(table)}`,
       alter(`SET DEFAULT nextval(${text(sequence)})`),
-      alterTable(table, `ADD CONSTRAINT ${quote(primaryKey(table))} PRIMARY KEY (${name})`),
+      alterTable(table, `ADD CONSTRAINT ${quote(primaryKeyName(owner))} PRIMARY KEY (${name})`),
     );
   }
   return statements;

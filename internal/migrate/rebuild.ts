@@ -32,7 +32,10 @@ export async function refuseUnasked(query: Query, table: string, change: Change)
   };
   const pair = change.tables.find(({ to }) => to?.name === table);
   const [before, after] = [await reported(table), await reported(REBUILT)];
-  const declaredBefore = await factsOf(query, pair?.from && sqliteTable(carry(change, pair)));
+  const declaredBefore = await factsOf(
+    query,
+    pair?.from && sqliteTable(carry(change, pair, "sqlite")),
+  );
   const declaredAfter = await factsOf(query, pair && sqliteTable(pair.to!));
 
   const unasked = [...new Set([...before.keys(), ...after.keys()])].flatMap((key) => {

@@ -1,7 +1,9 @@
 /** What a change would lose, and where it may fail on the rows that are there. */
 
 import { convert, describeType, isNarrowing, lossOf } from "./convert.ts";
-import { type Change, isKept, type Pair } from "./diff.ts";
+import { type Change, isKept, type Pair, type TablePair } from "./diff.ts";
+import { columnsIn } from "./expression.ts";
+import { ruleChanges } from "./rules.ts";
 
 export interface Risks {
   readonly losses: string[];
@@ -25,12 +27,31 @@ function renameAdvice(
   );
 }
 
-export function risksOf({ tables, isDown }: Change): Risks {
+function ruleWarnings(change: Change, table: Required<TablePair>): string[] {
+  const { name, checks = {}, indexes, columns } = table.to;
+  const { adds, drops } = ruleChanges(change, table, "postgres");
+  const added = adds.filter((rule) =>
+    (rule.kind === "key" || rule.kind === "check" && rule.isNamed) &&
+    !drops.some(({ sql }) => sql === rule.sql)
+  );
+  const stale = [...Object.values(checks), ...indexes.map(({ where }) => where ?? {})]
+    .flatMap((sql) => typeof sql === "string" ? [sql] : Object.values<string>(sql))
+    .flatMap((sql) => columnsIn(table.from, sql, "postgres"))
+    .filter((old) => !columns.some(({ name }) => name.toLowerCase() === old.toLowerCase()));
+  return [
+    ...added.map(({ sql }) => `${name} gets ${sql}, so this fails if a row breaks it`),
+    ...[...new Set(stale)].map((old) => `a check or index still names ${name}.${old}, which goes`),
+  ];
+}
+
+export function risksOf(change: Change): Risks {
+  const { tables, isDown } = change;
   const [losses, warnings]: string[][] = [[], []];
   const causes = renameAdvice(tables);
   for (const table of tables) {
     if (!table.to) losses.push(`the table ${table.from!.name}`);
     if (!isKept(table)) continue;
+    warnings.push(...ruleWarnings(change, table));
     causes.push(...renameAdvice(table.columns, `${table.to.name}.`));
     for (const { from, to } of table.columns) {
       const place = `${table.to.name}.${(to ?? from)!.name}`;

@@ -2,8 +2,11 @@
 
 import { fingerprint } from "../base/fingerprint.ts";
 import { byteLength, unicodeEscape } from "../base/text.ts";
+import { toDecimal } from "../schema/decimal.ts";
 import type { ColumnDefinition, ColumnType, Engine, TableDefinition } from "../schema/types.ts";
+import { isArray } from "../schema/values.ts";
 import type { TablePair } from "./diff.ts";
+import { sqlFor } from "./expression.ts";
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -24,14 +27,20 @@ export function cutToBytes(text: string, bytes: number): string {
 }
 
 /** The hash keeps names apart that are cut alike, or join alike, as `a_b.c` and `a.b_c` do. */
-export function derivedName(table: string, columns: readonly string[], kind: string): string {
+export function derivedName(
+  table: string,
+  columns: readonly string[],
+  kind: string,
+  more?: unknown,
+): string {
   const end = `_${kind}_${
-    fingerprint(JSON.stringify([table, columns, kind])).replace("-", "").slice(0, 8)
+    fingerprint(JSON.stringify([table, columns, kind, ...more ? [more] : []])).replace("-", "")
+      .slice(0, 8)
   }`;
   return cutToBytes([table, ...columns].join("_"), 63 - end.length) + end;
 }
 
-const TYPES: Record<ColumnType, Record<Engine, string>> = {
+const TYPES: Record<Exclude<ColumnType, "custom">, Record<Engine, string>> = {
   id: { postgres: "INTEGER", sqlite: "INTEGER" },
   string: { postgres: "VARCHAR", sqlite: "TEXT" },
   text: { postgres: "TEXT", sqlite: "TEXT" },
@@ -45,10 +54,29 @@ const TYPES: Record<ColumnType, Record<Engine, string>> = {
   json: { postgres: "JSONB", sqlite: "TEXT" },
   uuid: { postgres: "UUID", sqlite: "TEXT" },
   foreign: { postgres: "INTEGER", sqlite: "INTEGER" },
+  decimal: { postgres: "NUMERIC", sqlite: "TEXT" },
+  bytes: { postgres: "BYTEA", sqlite: "BLOB" },
+  enum: { postgres: "TEXT", sqlite: "TEXT" },
 };
 
-export function typeOf({ type, max }: ColumnDefinition, engine: Engine): string {
-  return TYPES[type][engine] + (type === "string" && engine === "postgres" ? `(${max})` : "");
+export function typeOf(
+  { type, max, precision, scale, sql, adopted }: ColumnDefinition,
+  engine: Engine,
+): string {
+  if (type === "custom") return sql![engine];
+  if (engine === "sqlite") return adopted?.type ?? TYPES[type].sqlite;
+  return TYPES[type].postgres +
+    (type === "string" ? `(${max})` : type === "decimal" ? `(${precision}, ${scale})` : "");
+}
+
+const isText = ({ type }: ColumnDefinition) => type === "custom" || TYPES[type].sqlite === "TEXT";
+
+function arrayText(value: unknown): string {
+  if (Array.isArray(value)) return `{${value.map(arrayText).join(",")}}`;
+  if (value === null) return "NULL";
+  return `"${
+    (typeof value === "string" ? value : JSON.stringify(value)).replace(/["\\]/g, "\\$&")
+  }"`;
 }
 
 const GENERATED: Partial<Record<ColumnType, Record<Engine, string>>> = {
@@ -72,10 +100,15 @@ const GENERATED: Partial<Record<ColumnType, Record<Engine, string>>> = {
 
 export function defaultOf(column: ColumnDefinition, engine: Engine): string | undefined {
   if (typeof column.default !== "object") return column.default && GENERATED[column.type]![engine];
-  const { value } = column.default;
+  const { value, sql } = column.default;
+  if (sql) return sqlFor(sql, engine) && `(${sqlFor(sql, engine)})`;
   if (value === null) return "NULL";
   if (column.type === "boolean" && engine === "postgres") return value === "1" ? "TRUE" : "FALSE";
-  return TYPES[column.type].sqlite === "TEXT" ? literal(value, engine) : value;
+  if (column.type === "bytes") return engine === "sqlite" ? `X'${value}'` : `'\\x${value}'`;
+  if (isArray(column) && engine === "postgres") {
+    return literal(arrayText(JSON.parse(value)), engine);
+  }
+  return isText(column) ? literal(value, engine) : value;
 }
 
 /** A column's name, type, nullability and default. */
@@ -83,14 +116,6 @@ export function columnSql(column: ColumnDefinition, engine: Engine): string {
   const fallback = defaultOf(column, engine);
   return `${quote(column.name)} ${typeOf(column, engine)}${column.nullable ? "" : " NOT NULL"}${
     fallback ? ` DEFAULT ${fallback}` : ""
-  }`;
-}
-
-export function referenceSql(
-  { table, onDelete }: NonNullable<ColumnDefinition["references"]>,
-): string {
-  return `REFERENCES ${quote(table)} ("id")${
-    onDelete === "no action" ? "" : ` ON DELETE ${onDelete.toUpperCase()}`
   }`;
 }
 
@@ -104,23 +129,31 @@ const NEUTRAL: Partial<Record<ColumnType, string>> = {
   timestamp: "1970-01-01T00:00:00.000Z",
   date: "1970-01-01",
   json: "null",
+  bytes: "",
 };
 
 /** What rows get in a required column that comes back. A made-up reference would mean something. */
 export function fillerOf(
-  { indexes }: TableDefinition,
+  { indexes, primaryKey }: TableDefinition,
   column: ColumnDefinition,
   engine: Engine,
 ): string | undefined {
   const { name, type, nullable } = column;
-  const isUnique = column.unique ||
+  const isUnique = column.unique || primaryKey?.columns.includes(name) ||
     indexes.some(({ columns, unique }) => unique && columns.includes(name));
-  if (nullable || type === "id" || type === "foreign" || (column.default && !isUnique)) {
+  if (
+    nullable || type === "id" || type === "custom" || column.references ||
+    (defaultOf(column, engine) && !isUnique)
+  ) {
     return undefined;
   }
   if (type === "uuid") return GENERATED.uuid![engine];
-  if (!isUnique || type === "boolean") {
-    return defaultOf({ ...column, default: { value: NEUTRAL[type] ?? "0" } }, engine);
+  const zero = type === "decimal" ? toDecimal(column, "0")! : "0";
+  if (!isUnique || type === "boolean" || type === "enum") {
+    return defaultOf(
+      { ...column, default: { value: column.values?.[0] ?? NEUTRAL[type] ?? zero } },
+      engine,
+    );
   }
   const number = "row_number() OVER ()";
   if (type === "timestamp" || type === "date") {
@@ -129,42 +162,10 @@ export function fillerOf(
       type === "date" ? "" : "T%H:%M:%fZ"
     }', ${number} * 86400, 'unixepoch')`;
   }
-  if (TYPES[type].sqlite !== "TEXT") return number;
+  if (type === "decimal") return engine === "sqlite" ? `${number} || '${zero.slice(1)}'` : number;
+  if (type === "bytes") return `CAST(CAST(${number} AS TEXT) AS ${typeOf(column, engine)})`;
+  if (!isText(column)) return number;
   return `CAST(${number} AS TEXT)${type === "json" && engine === "postgres" ? "::jsonb" : ""}`;
-}
-
-function indexesOf(
-  table: TableDefinition | undefined,
-): Map<string, { columns: readonly string[]; sql: string }> {
-  const unique = table?.columns.filter(({ unique }) => unique).map(({ name }) => ({
-    columns: [name],
-    unique: true,
-  })) ?? [];
-  return new Map([...unique, ...table?.indexes ?? []].map(({ columns, unique }) => {
-    const name = derivedName(table!.name, columns, unique ? "key" : "idx");
-    const sql = `CREATE ${unique ? "UNIQUE " : ""}INDEX ${quote(name)} ON ${quote(table!.name)} (${
-      columns.map(quote).join(", ")
-    })`;
-    return [name, { columns, sql }];
-  }));
-}
-
-/** An index is named after its table and columns, so a rename makes it anew. */
-export function indexChanges(
-  { from, to, columns }: TablePair,
-): { drops: string[]; creates: string[] } {
-  const [before, after] = [indexesOf(from), indexesOf(to)];
-  const stays = (name: string) =>
-    after.has(name) &&
-    before.get(name)?.columns.every((wanted) =>
-      columns.some((pair) => pair.from?.name === wanted && pair.to?.name === wanted)
-    );
-  return {
-    drops: to
-      ? [...before.keys()].filter((name) => !stays(name)).map((name) => `DROP INDEX ${quote(name)}`)
-      : [],
-    creates: [...after].filter(([name]) => !stays(name)).map(([, { sql }]) => sql),
-  };
 }
 
 /** Goes through spare names where a new name is still in use, as in a swap. */

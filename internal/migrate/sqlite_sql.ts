@@ -1,49 +1,78 @@
 /** The SQLite statements for a change. What SQLite cannot alter, it rebuilds. */
 
+import { foreignKeyOf, foreignKeysOf } from "../schema/references.ts";
 import type { ColumnDefinition, TableDefinition } from "../schema/types.ts";
-import { DROPPED } from "./carry.ts";
+import { carry, DROPPED, pairOf } from "./carry.ts";
 import { convert } from "./convert.ts";
-import { type Change, isKept, keepsReference, type Pair, type TablePair } from "./diff.ts";
+import { type Change, isKept, type Pair, type TablePair } from "./diff.ts";
+import { enumCheck, referenceSql, ruleChanges, rulesOf } from "./rules.ts";
 import {
   columnSql,
   createTable,
   defaultOf,
   fillerOf,
-  indexChanges,
   literal,
   quote,
-  referenceSql,
   renames,
+  typeOf,
 } from "./sql.ts";
 
 /** The runner knows this name: it is part of the format of a migration. */
 export const REBUILT = "aldis_rebuilt";
 
-function definition(column: ColumnDefinition): string {
-  if (column.type === "id") return `${quote(column.name)} INTEGER PRIMARY KEY AUTOINCREMENT`;
-  return columnSql(column, "sqlite") +
-    (column.references ? ` ${referenceSql(column.references)}` : "");
+const named = (name: string | false | undefined) => name ? `CONSTRAINT ${quote(name)} ` : "";
+
+function definition({ primaryKey }: TableDefinition, column: ColumnDefinition): string {
+  const { name, type, adopted = {} } = column;
+  const more = adopted.clauses ? ` ${adopted.clauses}` : "";
+  if (type === "id") {
+    return `${quote(name)} INTEGER ${named(primaryKey?.name)}PRIMARY KEY${
+      adopted.reusesIds ? "" : " AUTOINCREMENT"
+    }${more}`;
+  }
+  const isKey = primaryKey?.columns.includes(name);
+  // SQLite would make up a missing value for an INTEGER key, as it does for an id.
+  const isRowId = isKey && primaryKey!.columns.length === 1 &&
+    typeOf(column, "sqlite") === "INTEGER";
+  const stored = {
+    ...column,
+    nullable: isKey && adopted.isLaxKey || column.nullable,
+    adopted: isRowId ? { type: "INT", ...adopted } : adopted,
+  };
+  const key = foreignKeyOf(column);
+  return columnSql(stored, "sqlite") + more +
+    (type === "enum" ? ` ${enumCheck(column, "sqlite")}` : "") +
+    (key ? ` ${named(key.name)}${referenceSql(key)}` : "");
+}
+
+function constraints(table: TableDefinition): string[] {
+  return rulesOf(table, "sqlite").filter(({ kind }) => kind !== "index")
+    .map(({ name, isNamed, sql }) => named(isNamed && name) + sql);
 }
 
 export function sqliteTable(table: TableDefinition, name: string = table.name): string {
-  return createTable(name, table.columns.map(definition));
+  const columns = table.columns.map((column) => definition(table, column));
+  return createTable(name, [...columns, ...constraints(table)]) +
+    (table.adopted ? ` ${table.adopted}` : "");
 }
 
 export function sqliteStatements(change: Change): string[] {
   const { tables } = change;
-  const indexes = tables.map(indexChanges);
+  const rules = tables.map((table) => ruleChanges(change, table, "sqlite"));
+  const indexes = (way: "drops" | "adds") =>
+    rules.flatMap((changes) => changes[way]).filter(({ kind }) => kind === "index");
   // Under such a name, a dropped column frees its own, and shows in any view that still needs it.
   const markDropped = ({ to, columns }: TablePair) =>
     columns.filter((column) => !column.to).map(({ from }, i) =>
       `ALTER TABLE ${quote(to!.name)} RENAME COLUMN ${quote(from!.name)} TO ${quote(DROPPED + i)}`
     );
   return [
-    ...indexes.flatMap(({ drops }) => drops),
+    ...indexes("drops").map(({ name }) => `DROP INDEX ${quote(name)}`),
     ...tables.flatMap(({ from, to }) => to ? [] : [`DROP TABLE ${quote(from!.name)}`]),
     ...renames(tables, markDropped),
     ...tables.flatMap(({ from, to }) => from ? [] : [sqliteTable(to!)]),
     ...tables.flatMap((table) => isKept(table) ? alter(change, table) : []),
-    ...indexes.flatMap(({ creates }) => creates),
+    ...indexes("adds").map(({ sql }) => sql),
   ];
 }
 
@@ -51,22 +80,25 @@ function alter(change: Change, table: TablePair): string[] {
   const { name } = table.to!;
   const kept = table.columns.filter(isKept);
   const checks = kept.flatMap(({ from, to }) => convert(name, from, to, "sqlite").checks);
-  const isInPlace = (column: Pair<ColumnDefinition>) => {
-    const { from, to } = column;
+  const carried = carry(change, table, "sqlite");
+  const isInPlace = ({ from, to }: Pair<ColumnDefinition>) => {
     if (!to) return false;
     if (!from) {
       if (change.isDown && fillerOf(table.to!, to, "sqlite")) return false;
       const fallback = defaultOf(to, "sqlite");
       return fallback === undefined ? to.nullable : !fallback.startsWith("(") && !to.references;
     }
-    return definition({ ...from, name: to.name, references: to.references }) === definition(to) &&
-      keepsReference(change, column) && convert(name, from, to, "sqlite").value === quote(to.name);
+    const old = carried.columns[table.from!.columns.indexOf(from)];
+    return definition(carried, old) === definition(table.to!, to) &&
+      convert(name, from, to, "sqlite").value === quote(to.name);
   };
-  if (!table.columns.every(isInPlace)) return [...checks, ...rebuild(change, table)];
+  const keepsRules = constraints(carried).sort().join() === constraints(table.to!).sort().join() &&
+    foreignKeysOf(table.from!).every((key) => pairOf(change, key.table).to);
+  if (!keepsRules || !table.columns.every(isInPlace)) return [...checks, ...rebuild(change, table)];
   const added = table.columns.filter(({ from }) => !from);
   return [
     ...checks,
-    ...added.map(({ to }) => `ALTER TABLE ${quote(name)} ADD COLUMN ${definition(to!)}`),
+    ...added.map(({ to }) => `ALTER TABLE ${quote(name)} ADD COLUMN ${definition(table.to!, to!)}`),
   ];
 }
 
@@ -80,7 +112,8 @@ function rebuild({ isDown }: Change, { from: old, to: table, columns }: TablePai
     return fallback && from.nullable && !to.nullable ? `coalesce(${value}, ${fallback})` : value;
   });
   const id = old!.columns.find(({ type }) => type === "id");
-  const keepsCounter = id && columns.some(({ from, to }) => from === id && to?.type === "id");
+  const keepsCounter = id && !id.adopted?.reusesIds &&
+    columns.some(({ from, to }) => from === id && to?.type === "id");
   const counter =
     `INSERT INTO sqlite_sequence SELECT '${REBUILT}', seq FROM sqlite_sequence WHERE name = ${
       literal(name, "sqlite")

@@ -1,27 +1,17 @@
 /** Turns what was declared into definitions, and refuses what contradicts itself. */
 
 import { show } from "../base/check.ts";
-import { byteLength } from "../base/text.ts";
-import type { ColumnDraft } from "./columns.ts";
-import type { ColumnDefinition, IndexDefinition, TableDefinition } from "./types.ts";
-import { encodeValue } from "./values.ts";
+import type { ColumnDraft } from "./column.ts";
+import { resolveColumn, resolveForeignKey } from "./references.ts";
+import { checkName, checkOptions, checkSql, refuse } from "./refuse.ts";
+import { checkActions, type TableOptions, toRules } from "./rules.ts";
+import type { ColumnDefinition, ColumnType, TableDefinition } from "./types.ts";
+import { encodeDefault, isStorable } from "./values.ts";
 
-const ON_DELETE = ["cascade", "restrict", "set null", "set default", "no action"];
 const SYSTEM_COLUMNS = /^(tableoid|xmin|cmin|xmax|cmax|ctid|__proto__)$/;
 const MAX_STRING = 10_485_760;
 
-function refuse(place: string, reason: string): never {
-  throw new TypeError(`Cannot define ${place}: ${reason}`);
-}
-
-function checkName(place: string, name: string): void {
-  if (typeof name !== "string" || !/^[^\p{Cc}\p{Cs}]+$/u.test(name) || byteLength(name) > 63) {
-    refuse(place, "a name is one line of text, of 1 to 63 bytes");
-  }
-  if (/^(aldis|sqlite)_/i.test(name)) {
-    refuse(place, "names that start with aldis_ or sqlite_ are reserved");
-  }
-}
+const MAX_DIGITS = 1000;
 
 /** SQLite does not tell names apart by their case. */
 function checkDistinct(
@@ -42,21 +32,65 @@ function checkDistinct(
   }
 }
 
+function checkType(place: string, { type, max, precision, scale, values, sql }: ColumnDraft): void {
+  const checkRange = (what: string, value: number | undefined, least: number, most: number) => {
+    if (Number.isInteger(value) && value! >= least && value! <= most) return;
+    refuse(place, `its ${what} must be from ${least} to ${most}, but is ${show(value)}`);
+  };
+  if (type === "string") checkRange("length", max, 1, MAX_STRING);
+  if (type === "decimal") {
+    checkRange("precision", precision, 1, MAX_DIGITS);
+    checkRange("scale", scale, 0, precision!);
+  }
+  if (type === "enum") {
+    const isList = Array.isArray(values) &&
+      values.every((value) => typeof value === "string" && isStorable(value));
+    if (!isList || values.length === 0 || new Set(values).size < values.length) {
+      refuse(place, "an enum needs a list of texts, and each only once");
+    }
+  }
+  if (
+    type === "custom" &&
+    !(typeof sql?.sqlite === "string" && typeof sql.postgres === "string" && sql.postgres.trim())
+  ) {
+    refuse(place, "a custom column needs its types, as { postgres, sqlite }");
+  }
+}
+
+/** The type of a foreign key is not known yet, so its default is first stored as what it looks like. */
+function likelyType(value: unknown): ColumnType {
+  if (value instanceof Date) return "timestamp";
+  if (value instanceof Uint8Array) return "bytes";
+  return ({ string: "text", bigint: "bigint", boolean: "boolean" } as const)[
+    typeof value as "string"
+  ] ?? "float";
+}
+
 function toColumn(table: string, name: string, draft: ColumnDraft | undefined): ColumnDefinition {
   const place = `the column ${table}.${name}`;
   checkName(place, name);
   if (SYSTEM_COLUMNS.test(name)) refuse(place, "that name is reserved");
   if (!draft) refuse(place, "it must be a column, such as s.text()");
-  const { type, max, nullable, unique, references, renamedFrom, defaults } = draft;
+  const {
+    type,
+    max,
+    precision,
+    scale,
+    values,
+    sql,
+    nullable,
+    unique,
+    references,
+    renamedFrom,
+    defaults,
+  } = draft;
   const [given] = defaults;
 
   if (defaults.length > 1) refuse(place, "it has two defaults");
   if (type === "id" && (nullable || given)) {
     refuse(place, "an id can be neither nullable nor given a default");
   }
-  if (type === "string" && !(Number.isInteger(max) && max! >= 1 && max! <= MAX_STRING)) {
-    refuse(place, `its length must be from 1 to ${MAX_STRING}, but is ${show(max)}`);
-  }
+  checkType(place, draft);
   if (given === "now" && !/^(timestamp|date|unixTimestamp)$/.test(type)) {
     refuse(place, `defaultNow() does not fit the type ${type}`);
   }
@@ -64,77 +98,75 @@ function toColumn(table: string, name: string, draft: ColumnDraft | undefined): 
     refuse(place, `autoUuid() does not fit the type ${type}`);
   }
   if (references) {
-    const { onDelete } = references;
-    if (!ON_DELETE.includes(onDelete)) {
-      refuse(place, `onDelete must be one of ${ON_DELETE.join(", ")}`);
-    }
-    if (onDelete === "set null" && !nullable) refuse(place, '"set null" needs nullable()');
-    if (onDelete === "set default" && !nullable && !given) {
-      refuse(place, '"set default" needs a default');
-    }
+    const { table: _, ...options } = references;
+    checkOptions(place, options, ["column", "onDelete", "onUpdate", "name"]);
+    checkActions(place, references, [{ nullable, default: given }]);
   }
 
   const column = {
     name,
     type,
     max,
+    precision,
+    scale,
+    values,
+    sql,
     nullable,
     unique: type === "id" ? undefined : unique,
     references,
     renamedFrom,
   };
   if (typeof given !== "object") return { ...column, default: given };
-  const stored = encodeValue(
-    column,
-    given.value,
-    "sqlite",
-    `define the default of ${table}.${name}`,
-  );
-  return { ...column, default: { value: stored === null ? null : String(stored) } };
+  if ("sql" in given) {
+    checkSql(place, given.sql);
+    return { ...column, default: { value: null, sql: given.sql } };
+  }
+  const stored = references ? { ...column, type: likelyType(given.value) } : column;
+  return {
+    ...column,
+    default: encodeDefault(stored, given.value, `define the default of ${table}.${name}`),
+  };
 }
 
 export function toTable(
   name: string,
   drafts: [name: string, draft: ColumnDraft | undefined][],
-  declared: readonly IndexDefinition[],
-  renamedFrom: string | undefined,
+  options: TableOptions,
 ): TableDefinition {
   const place = `the table ${name}`;
   checkName(place, name);
+  checkOptions(place, options, ["primaryKey", "foreignKeys", "checks", "indexes", "renamedFrom"]);
   const columns = drafts.map(([column, draft]) => toColumn(name, column, draft));
   if (columns.length === 0) refuse(place, "it has no columns");
   checkDistinct((column) => `the column ${name}.${column}`, columns);
   const [, secondId] = columns.filter(({ type }) => type === "id");
   if (secondId) refuse(`the column ${name}.${secondId.name}`, "the table already has an id");
 
-  const indexes = declared.map(({ columns: names, unique }) => {
-    const index = `the index on ${name} (${names.join(", ")})`;
-    const missing = names.find((wanted) => !columns.some(({ name }) => name === wanted));
-    if (missing !== undefined) refuse(index, `there is no column ${missing}`);
-    if (names.length === 0 || new Set(names).size < names.length) {
-      refuse(index, "it needs columns, and each only once");
-    }
-    return { columns: [...names], unique: unique || undefined };
-  });
-  // Through JSON, so that it equals what a snapshot gives back.
-  return JSON.parse(JSON.stringify({ name, columns, indexes, renamedFrom }));
+  const marked = drafts.filter(([, draft]) => draft!.primaryKey).map(([name]) => name);
+  const rules = toRules(name, columns, marked, options);
+  return asStored({ name, columns, ...rules, renamedFrom: options.renamedFrom });
 }
 
-/** The checks that need all the tables. */
-export function checkTables(tables: readonly TableDefinition[]): void {
+/** Through JSON, so that it equals what a snapshot gives back. */
+const asStored = <T>(value: T): T => JSON.parse(JSON.stringify(value));
+
+/** The checks that need all the tables. It gives them with every foreign key's target filled in. */
+export function resolveTables(tables: readonly TableDefinition[]): TableDefinition[] {
   checkDistinct((name) => `the table ${name}`, tables);
+  const indexes = tables.flatMap(({ indexes }) =>
+    indexes.flatMap(({ name, constraint }) => name && !constraint ? [{ name }] : [])
+  );
+  checkDistinct((name) => `the index ${name}`, [
+    ...tables.map(({ name }) => ({ name })),
+    ...indexes,
+  ]);
   const byName = new Map(tables.map((table) => [table.name, table]));
-  for (const table of tables) {
-    for (const { name, references } of table.columns) {
-      if (!references) continue;
-      const target = byName.get(references.table);
-      if (target?.columns.some(({ name, type }) => name === "id" && type === "id")) continue;
-      refuse(
-        `the column ${table.name}.${name}`,
-        `it refers to ${references.table}, which ${
-          target ? "has no column id: s.id()" : "is not among the tables"
-        }`,
-      );
-    }
-  }
+  const lookup = (name: string) => byName.get(name);
+  return tables.map((table) =>
+    asStored({
+      ...table,
+      columns: table.columns.map((column) => resolveColumn(table, column, lookup)),
+      foreignKeys: table.foreignKeys?.map((key) => resolveForeignKey(table, key, lookup)),
+    })
+  );
 }

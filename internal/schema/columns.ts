@@ -1,48 +1,7 @@
 /** The columns that a table is made of. */
 
-import type { ColumnDefinition, OnDelete } from "./types.ts";
-
-/** What a column's functions have been told. `table` checks it, since only it can name the place. */
-export interface ColumnDraft extends Omit<ColumnDefinition, "name" | "default"> {
-  /** Each default that was given. More than one is a contradiction. */
-  readonly defaults: readonly ("now" | "uuid" | { readonly value: unknown })[];
-}
-
-/** A column that holds a `T`. `Optional` says whether a new row may leave it out. */
-export interface Column<T = unknown, Optional extends boolean = boolean> {
-  /** Its types, for the type checker. It has no value. */
-  readonly "~types"?: { value: T; optional: Optional };
-  /** What it has been told so far. */
-  readonly draft: ColumnDraft;
-  /** Lets it hold null. */
-  nullable(): Column<T | null, true>;
-  /** Gives new rows this value. */
-  default(value: T | (T extends bigint ? number : never)): Column<T, true>;
-  /** Gives new rows the time. It is for a timestamp, a date or a Unix timestamp. */
-  defaultNow(): Column<T, true>;
-  /** Gives new rows a random UUID of version 4. */
-  autoUuid(): Column<T, true>;
-  /** Lets no two rows share a value. */
-  unique(): Column<T, Optional>;
-  /** Makes the next migration rename a column, instead of dropping it. It may stay in the source. */
-  renamedFrom(name: string): Column<T, Optional>;
-}
-
-function column<T, Optional extends boolean = false>(
-  facts: Omit<ColumnDraft, "defaults">,
-): Column<T, Optional> {
-  const draft: ColumnDraft = { defaults: [], ...facts };
-  const and = (more: Partial<ColumnDraft>) => column({ ...draft, ...more }) as never;
-  return {
-    draft,
-    nullable: () => and({ nullable: true }),
-    default: (value) => and({ defaults: [...draft.defaults, { value }] }),
-    defaultNow: () => and({ defaults: [...draft.defaults, "now"] }),
-    autoUuid: () => and({ defaults: [...draft.defaults, "uuid"] }),
-    unique: () => and({ unique: true }),
-    renamedFrom: (renamedFrom) => and({ renamedFrom }),
-  };
-}
+import { type Column, column } from "./column.ts";
+import type { Engine } from "./types.ts";
 
 /**
  * The primary key, which counts up by itself.
@@ -213,23 +172,60 @@ export function uuid(): Column<string, false> {
 }
 
 /**
- * The `id` of a row of another table, or of its own.
+ * An exact number of `precision` digits, `scale` of them after the point. It is read as text.
  *
  * @example
  * ```ts
  * import * as s from "@aldis/aldis/schema";
  *
- * s.table("posts", { author_id: s.foreign("users", { onDelete: "cascade" }) });
+ * s.table("lines", { price: s.decimal(10, 2).default("0.99") });
  * ```
  */
-export function foreign(
-  table: string | { name: string },
-  { onDelete = "no action" }: { onDelete?: OnDelete } = {},
-): Column<number, false> {
-  return column({
-    type: "foreign",
-    references: { table: typeof table === "string" ? table : table?.name, onDelete },
-  });
+export function decimal(precision: number, scale: number = 0): Column<string, false> {
+  return column({ type: "decimal", precision, scale });
+}
+
+/**
+ * Bytes of any length.
+ *
+ * @example
+ * ```ts
+ * import * as s from "@aldis/aldis/schema";
+ *
+ * s.table("users", { photo: s.bytes().nullable() });
+ * ```
+ */
+export function bytes(): Column<Uint8Array, false> {
+  return column({ type: "bytes" });
+}
+
+/**
+ * One of some texts. A migration may add a value and use it.
+ *
+ * @example
+ * ```ts
+ * import * as s from "@aldis/aldis/schema";
+ *
+ * s.table("orders", { state: s.enum(["open", "paid"]).default("open") });
+ * ```
+ */
+function oneOf<const Value extends string>(values: readonly Value[]): Column<Value, false> {
+  return column({ type: "enum", values });
+}
+export { oneOf as enum };
+
+/**
+ * Any other type. `T` is your word for what the driver gives. A Postgres array is JSON on SQLite.
+ *
+ * @example
+ * ```ts
+ * import * as s from "@aldis/aldis/schema";
+ *
+ * s.table("posts", { tags: s.custom<string[]>({ postgres: "TEXT[]", sqlite: "TEXT" }) });
+ * ```
+ */
+export function custom<T = unknown>(sql: Record<Engine, string>): Column<T, false> {
+  return column({ type: "custom", sql });
 }
 
 /**

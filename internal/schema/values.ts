@@ -4,11 +4,16 @@ import { show } from "../base/check.ts";
 import { isPlain } from "../base/objects.ts";
 import { isUuid } from "../base/text.ts";
 import { readDate } from "../decode/date.ts";
+import { floatToDecimal, toDecimal } from "./decimal.ts";
 import type { ColumnDefinition, Engine } from "./types.ts";
 
 /** Postgres refuses NUL, and both engines would garble half a character. */
-const isStorable = (text: string) => text.isWellFormed() && !text.includes("\0");
+export const isStorable = (text: string): boolean => text.isWellFormed() && !text.includes("\0");
 const isInYears = (date: Date) => date.getUTCFullYear() >= 1 && date.getUTCFullYear() <= 9999;
+
+/** Whether it is an array on Postgres, which SQLite holds as JSON. */
+export const isArray = ({ sql }: ColumnDefinition): boolean =>
+  /(\]|\bARRAY)\s*$/i.test(sql?.postgres ?? "");
 
 function isJson(value: unknown, depth = 0): boolean {
   if (typeof value === "string") return isStorable(value);
@@ -22,10 +27,8 @@ function isJson(value: unknown, depth = 0): boolean {
 }
 
 /** What the column wants, if `value` is not that. */
-function wanted(
-  { type, max = Infinity, nullable }: ColumnDefinition,
-  value: unknown,
-): string | false {
+function wanted(column: ColumnDefinition, value: unknown): string | false {
+  const { type, max = Infinity, nullable, precision, scale, values } = column;
   if (value === null) return !nullable && type !== "json" && "a value";
   switch (type) {
     case "string":
@@ -57,6 +60,15 @@ function wanted(
       return !isJson(value) && "a JSON value";
     case "uuid":
       return !(typeof value === "string" && isUuid(value)) && "a UUID";
+    case "decimal":
+      return !(typeof value === "string" && toDecimal(column, value)) &&
+        `a number in text, of up to ${precision! - scale!} digits and ${scale} decimals`;
+    case "bytes":
+      return !(value instanceof Uint8Array) && "a Uint8Array";
+    case "enum":
+      return !values!.includes(value as string) && `one of ${values!.join(", ")}`;
+    case "custom":
+      return value === undefined && "a value";
   }
 }
 
@@ -82,9 +94,51 @@ export function encodeValue(
       return engine === "sqlite" ? JSON.stringify(value) : { toJSON: () => value };
     case "uuid":
       return (value as string).toLowerCase();
+    case "decimal":
+      return toDecimal(column, value as string);
+    case "bytes":
+      // node:sqlite binds an array with no memory behind it as NULL.
+      return (value as Uint8Array).length > 0 ? value : new Uint8Array(new ArrayBuffer(1), 0, 0);
+    case "custom": {
+      if (engine === "postgres") return value;
+      const fits = isArray(column)
+        ? Array.isArray(value) && isJson(value)
+        : /^(string|number|bigint)$/.test(typeof value) || value instanceof Uint8Array;
+      if (fits) return isArray(column) ? JSON.stringify(value) : value;
+      const kinds = isArray(column) ? "a list of JSON values" : "text, a number or bytes";
+      throw new TypeError(`Cannot ${action}: on SQLite it takes ${kinds}, but got ${show(value)}`);
+    }
     default:
       return value;
   }
+}
+
+/** A default as a definition holds it: as SQLite stores it, in text, with bytes in hexadecimal. */
+export function encodeDefault(
+  column: ColumnDefinition,
+  value: unknown,
+  action: string,
+): { value: string | null } {
+  const stored = encodeValue(column, value, "sqlite", action);
+  if (!(stored instanceof Uint8Array)) return { value: stored === null ? null : String(stored) };
+  if (column.type === "bytes") return { value: stored.toHex() };
+  throw new TypeError(`Cannot ${action}: for bytes in a custom column, use defaultSql()`);
+}
+
+export function decodeDefault(
+  column: ColumnDefinition,
+  text: string | null,
+  action: string,
+): unknown {
+  if (text !== null && column.type === "bytes" && /^([\da-f]{2})*$/.test(text)) {
+    return Uint8Array.fromHex(text);
+  }
+  return decodeValue(
+    column,
+    text !== null && column.type === "float" ? Number(text) : text,
+    "sqlite",
+    action,
+  );
 }
 
 export function decodeValue(
@@ -102,10 +156,19 @@ export function decodeValue(
   return value;
 }
 
-function convert({ type }: ColumnDefinition, stored: unknown, engine: Engine): unknown {
+function convert(column: ColumnDefinition, stored: unknown, engine: Engine): unknown {
   const isWhole = typeof stored === "bigint" || Number.isSafeInteger(stored) ||
     (typeof stored === "string" && /^-?\d+$/.test(stored));
-  switch (type) {
+  switch (column.type) {
+    case "decimal":
+      return typeof stored === "number"
+        ? floatToDecimal(column, stored)
+        : toDecimal(column, String(stored));
+    case "bytes":
+      // The Postgres drivers give a Buffer.
+      return stored instanceof Uint8Array ? new Uint8Array(stored) : stored;
+    case "custom":
+      return isArray(column) ? convert({ ...column, type: "json" }, stored, engine) : stored;
     case "bigint":
       return isWhole ? BigInt(stored as bigint) : undefined;
     case "boolean":
@@ -124,6 +187,7 @@ function convert({ type }: ColumnDefinition, stored: unknown, engine: Engine): u
       return typeof stored === "string" ? stored.toLowerCase() : stored;
     case "string":
     case "text":
+    case "enum":
       return stored;
     default:
       return isWhole ? Number(stored) : stored;

@@ -4,7 +4,7 @@
 import { assertEquals } from "@std/assert";
 import { migrateDown, newMigration } from "../../migrate.ts";
 import * as s from "../../schema.ts";
-import { databaseTest } from "../support/databases.ts";
+import { databaseTest, quote } from "../support/databases.ts";
 import { check, fc, range } from "../support/property.ts";
 
 const NAMES = ["a", "b", "order", 'quo"te', "it's é", "x".repeat(63)];
@@ -24,10 +24,40 @@ const VALUES = {
   json: (n) => n,
   uuid,
   foreign: (n) => n,
+  decimal: (n) => `${n}`,
+  bytes: (n) => new TextEncoder().encode(`${n}`),
+  enum: (n) => `${n}`,
+  custom: (n) => `${n}`,
 };
+const ARGUMENTS = {
+  enum: (size) => range(size).map(String),
+  custom: (size) => ({ postgres: `VARCHAR(${size})`, sqlite: `CHAR(${size})` }),
+};
+/** The column `id` under each kind of primary key. A pair is `id` and `part`. */
+const KEYS = {
+  id: () => s.id(),
+  int: () => s.int().primaryKey(),
+  text: () => s.text().primaryKey(),
+  decimal: () => s.decimal(4).primaryKey(),
+  pair: () => s.bigint().unique(),
+};
+const keyType = (key) => ({ id: "int", pair: "bigint" })[key] ?? key;
 /** Types between which those values convert into each other. */
 const KIN = [
-  ["string", "text", "int", "bigint", "unixTimestamp", "float", "json", "foreign"],
+  [
+    "string",
+    "text",
+    "int",
+    "bigint",
+    "unixTimestamp",
+    "float",
+    "json",
+    "foreign",
+    "decimal",
+    "bytes",
+    "enum",
+    "custom",
+  ],
   ["timestamp", "date"],
   ["boolean"],
   ["uuid"],
@@ -42,6 +72,9 @@ const traits = fc.record({
   fallback: fc.nat(2),
   target: fc.nat(),
   onDelete: fc.constantFrom("cascade", "restrict", "no action"),
+  onUpdate: fc.constantFrom("cascade", undefined),
+  checked: fc.constantFrom(false, false, true),
+  named: fc.boolean(),
 });
 const names = fc.oneof(fc.constant(NAMES), fc.shuffledSubarray(NAMES, { minLength: NAMES.length }));
 const present = fc.constantFrom(true, true, true, false);
@@ -52,6 +85,8 @@ const plan = fc.record({
   tables: fc.array(
     fc.record({
       present: twice(present),
+      key: twice(fc.constantFrom("id", ...Object.keys(KEYS))),
+      partial: twice(fc.boolean()),
       names: twice(names),
       indexes: twice(
         fc.array(fc.shuffledSubarray(range(5), { minLength: 1, maxLength: 2 }), { maxLength: 2 }),
@@ -75,19 +110,49 @@ function build(plan, side) {
   const filled = [...plan.tables.keys()].filter((key) => plan.tables[key].present.every(Boolean));
   return [...plan.tables.entries()].filter(([, table]) => table.present[side]).map(
     ([key, table]) => {
-      const [columns, rows] = [{ id: s.id() }, ROWS.map((id) => ({ id }))];
+      const columns = { id: KEYS[table.key[side]](), part: s.int() };
+      const rows = ROWS.map((n) => ({
+        id: { value: VALUES[keyType(table.key[side])](n), survives: true },
+        part: { value: n, survives: true },
+      }));
+      const checks = {};
+      const pairs = filled.filter((key) => plan.tables[key].key[side] === "pair");
+      const isPair = table.key[side] === "pair";
+      const foreignKeys = isPair
+        ? pairs.slice(0, 1).map((key) => ({ columns: ["id", "part"], table: tableName(key, side) }))
+        : [];
       for (const [place, { family, present, traits }] of table.columns.entries()) {
         if (!present[side]) continue;
-        const { kin, size, nullable, unique, fallback, target, onDelete } = traits[side];
+        const {
+          kin,
+          size,
+          nullable,
+          unique,
+          fallback,
+          target,
+          onDelete,
+          onUpdate,
+          checked,
+          named,
+        } = traits[side];
         const [name, survives] = [table.names[side][place], present.every(Boolean)];
         let type = KIN[family][kin % KIN[family].length];
         if (type === "foreign" && filled.length === 0) type = "int";
+        const parent = filled[target % filled.length];
         let column = type === "foreign"
-          ? s.foreign(tableName(filled[target % filled.length], side), { onDelete })
-          : s[type](size);
+          ? s.foreign(tableName(parent, side), {
+            column: "id",
+            onDelete,
+            onUpdate,
+            name: named ? `to_${place}` : undefined,
+          })
+          : s[type](ARGUMENTS[type]?.(size) ?? size);
+        if (type === "foreign") type = keyType(plan.tables[parent].key[side]);
+        if (checked && survives) checks[`has_${place}`] = `${quote(name)} IS NOT NULL`;
         // A column that comes to rows which exist needs a value for them.
         const isNullable = nullable ||
-          (!survives && (type === "foreign" || (side === 1 && !fallback)));
+          (!survives &&
+            (column.draft.references || type === "custom" || (side === 1 && !fallback)));
         if (isNullable) column = column.nullable();
         if (fallback) {
           column = fallback === 2 && type === "uuid"
@@ -101,17 +166,27 @@ function build(plan, side) {
         columns[name] = side === 1 && survives && former !== name
           ? column.renamedFrom(former)
           : column;
-        for (const row of rows) row[name] = { value: VALUES[type](row.id), survives };
+        for (const row of rows) row[name] = { value: VALUES[type](row.part.value), survives };
       }
       const indexes = table.indexes[side].map((places) =>
         places.map((place) => table.names[side][place])
-      ).filter((names) => names.every((name) => name in columns));
+      ).filter((names) => names.every((name) => name in columns)).map((columns, i) =>
+        table.partial[side]
+          ? { columns, where: `${quote(columns[0])} IS NOT NULL`, name: `partial_${key}_${i}` }
+          : columns
+      );
       const former = tableName(key, 0);
       const renamedFrom = side === 1 && filled.includes(key) && former !== tableName(key, 1)
         ? former
         : undefined;
       return {
-        table: s.table(tableName(key, side), columns, { indexes, renamedFrom }),
+        table: s.table(tableName(key, side), columns, {
+          indexes,
+          renamedFrom,
+          checks,
+          foreignKeys,
+          primaryKey: isPair ? ["id", "part"] : undefined,
+        }),
         rows,
         survives: filled.includes(key),
       };
@@ -129,9 +204,9 @@ function reusesName(items, names) {
 
 async function holds(db, built) {
   for (const { table, rows } of built.filter(({ survives }) => survives)) {
-    const stored = (await db.rows(table)).sort((a, b) => a.id - b.id);
+    const stored = (await db.rows(table)).sort((a, b) => a.part - b.part);
     const surviving = rows.map((row) => Object.entries(row).filter(([, cell]) => cell.survives));
-    assertEquals(stored.map(({ id }) => id), ROWS);
+    assertEquals(stored.map(({ part }) => part), ROWS);
     assertEquals(
       surviving.map((cells, i) => cells.map(([name]) => stored[i][name])),
       surviving.map((cells) => cells.map(([, { value }]) => value)),
@@ -161,7 +236,7 @@ databaseTest(
               : "PRAGMA defer_foreign_keys = ON",
           );
           for (const { table, rows } of before) {
-            for (const { id: _, ...cells } of rows) {
+            for (const cells of rows) {
               await db.insert(
                 table,
                 Object.fromEntries(Object.entries(cells).map(([name, { value }]) => [name, value])),
@@ -182,7 +257,7 @@ databaseTest(
         assertEquals(await db.structure(), original);
         await holds(db, before);
       }),
-      80,
+      60,
     );
   },
 );

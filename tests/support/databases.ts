@@ -95,11 +95,15 @@ const STRUCTURE = {
   sqlite: [
     `SELECT t.name AS owner, c.name, c.type, c."notnull", c.dflt_value, c.pk, t.sql LIKE '%AUTOINCREMENT%' AS counts
      FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.name <> 'sqlite_sequence'`,
-    `SELECT t.name, f."table", f."from", f."to", f.on_delete FROM sqlite_schema t, pragma_foreign_key_list(t.name) f`,
-    "SELECT type, name, sql FROM sqlite_schema WHERE type <> 'table'",
+    `SELECT t.name, f."table", f."from", f."to", f.on_delete, f.on_update FROM sqlite_schema t, pragma_foreign_key_list(t.name) f`,
+    "SELECT type, name, sql FROM sqlite_schema WHERE type <> 'table' AND sql IS NOT NULL",
+    `SELECT t.name, i.origin, (SELECT group_concat(name) FROM pragma_index_info(i.name)) AS columns
+     FROM sqlite_schema t, pragma_index_list(t.name) i WHERE i.origin <> 'c'`,
+    `SELECT name, (length(sql) - length(replace(sql, 'CHECK (', ''))) / 7 AS checks
+     FROM sqlite_schema WHERE type = 'table' AND name <> 'sqlite_sequence'`,
   ],
   postgres: [
-    `SELECT table_name, column_name, data_type, character_maximum_length, is_nullable, column_default
+    `SELECT table_name, column_name, data_type, character_maximum_length, numeric_precision, numeric_scale, is_nullable, column_default
      FROM information_schema.columns WHERE table_schema = current_schema()`,
     "SELECT indexdef FROM pg_indexes WHERE schemaname = current_schema()",
     `SELECT conrelid::regclass::text, conname, pg_get_constraintdef(oid) FROM pg_constraint

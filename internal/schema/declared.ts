@@ -1,0 +1,33 @@
+/** The tables that a program has declared, so that a row's foreign key converts as its target does. */
+
+import { type Lookup, resolveColumn } from "./references.ts";
+import type { ColumnDefinition, TableDefinition } from "./types.ts";
+
+const latest = new Map<string, TableDefinition>();
+const known = new WeakMap<TableDefinition, readonly TableDefinition[]>();
+
+const lookup: Lookup = (name, from) =>
+  known.get(from)?.find((table) => table.name === name) ?? latest.get(name);
+
+/**
+ * `targets` are the tables that its columns were given; a name means the latest table of that name.
+ * The result gives its columns with their targets' types. It looks late, as a target may come later.
+ */
+export function declare(
+  table: TableDefinition,
+  targets: readonly TableDefinition[],
+): () => readonly ColumnDefinition[] {
+  latest.set(table.name, table);
+  known.set(table, [table, ...targets]);
+  let columns: readonly ColumnDefinition[] | undefined;
+  return () =>
+    columns ??= table.columns.map((column) => {
+      try {
+        return resolveColumn(table, column, lookup);
+      } catch (error) {
+        // Without a word on its column it holds an id, whose table need not be declared here.
+        if (column.references?.column === undefined) return column;
+        throw error;
+      }
+    });
+}
