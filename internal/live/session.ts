@@ -116,7 +116,9 @@ export class Session {
       if (!this.#afterStep) this.#update(inputs, () => {});
     };
     return {
-      ...this.#surroundings,
+      // Spelled out rather than spread, since this runs for every event.
+      props: this.#current.props,
+      context: this.#context,
       after: (delay, update) => inputs.after(delay, update),
       // Through JSON at once, so that a detail which cannot travel fails in its handler.
       emit: (name, detail) =>
