@@ -12,6 +12,7 @@ const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
   migrate up             Apply the pending migrations
   migrate down           Revert the latest migration
   migrate status         List the migrations, and where each stands
+  migrate adopt          Write tables.ts and a first migration from a database, or mark a copy of it
     --config <file>      The module that exports { tables, database, dir }. Default: db.ts
     --allow-data-loss    Let new or down drop tables, columns or parts of values
     --empty              Let new write a migration although nothing has changed

@@ -24,8 +24,10 @@
  * @module
  */
 
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { show } from "./internal/base/check.ts";
+import { adopt, type Adoption } from "./internal/migrate/adopt/adopt.ts";
 import type { Database, Query } from "./internal/migrate/database.ts";
 import { diff, reverse } from "./internal/migrate/diff.ts";
 import { readMigrations, writeMigration } from "./internal/migrate/folder.ts";
@@ -38,10 +40,12 @@ import {
   refuseHalfway,
 } from "./internal/migrate/record.ts";
 import { destructive, readScript, runScript } from "./internal/migrate/run.ts";
+import { keepSpelling } from "./internal/migrate/spelling.ts";
 import { hasChanged, scriptsOf } from "./internal/migrate/write.ts";
 import { resolveTables } from "./internal/schema/check.ts";
 import type { TableDefinition } from "./schema.ts";
 
+export type { Adoption } from "./internal/migrate/adopt/adopt.ts";
 export type {
   Database,
   Query,
@@ -76,6 +80,12 @@ export interface ResumeOptions {
 export interface NewOptions extends LossOptions {
   /** Writes a migration although nothing has changed, for SQL of your own. */
   empty?: boolean;
+}
+
+/** Options for {@linkcode adoptDatabase}. */
+export interface AdoptOptions {
+  /** Where the tables are written. Default: `tables.ts`, beside the folder of migrations. */
+  tablesFile?: string;
 }
 
 /** A migration that has been written. */
@@ -118,10 +128,11 @@ export async function newMigration(
       `Cannot make the migration ${slug}: the config's tables must be a list of s.table(…)`,
     );
   }
-  const tables = resolveTables(config.tables.map(({ definition }) => definition));
+  const declared = resolveTables(config.tables.map(({ definition }) => definition));
 
   const dir = dirOf(config);
   const latest = (await readMigrations(dir)).at(-1);
+  const tables = keepSpelling(latest?.tables ?? [], declared);
   const up = diff(latest?.tables ?? [], tables);
   const { losses, causes, warnings } = risksOf(up);
   if (!options.allowDataLoss) refuseLosses(`make the migration ${slug}`, losses, causes);
@@ -227,6 +238,32 @@ export async function migrationStatus(config: Config): Promise<MigrationStatus[]
   return (await settled()).status;
 }
 
+/**
+ * Reads a database that exists, writes its tables and a first migration, and marks that as applied.
+ * If the folder has that migration already, it only marks a database that is the same.
+ *
+ * @example
+ * ```ts
+ * import { adoptDatabase, type Database } from "@aldis/aldis/migrate";
+ *
+ * async function start(database: Database) {
+ *   const { unmanaged } = await adoptDatabase({ database, dir: "migrations" });
+ *   for (const thing of unmanaged) console.log(`Unmanaged: ${thing}`);
+ * }
+ * ```
+ */
+export async function adoptDatabase(
+  config: Config,
+  { tablesFile }: AdoptOptions = {},
+): Promise<Adoption> {
+  const dir = dirOf(config);
+  return await adopt(
+    await load(config.database, dir),
+    dir,
+    tablesFile ?? join(dirname(dir), "tables.ts"),
+  );
+}
+
 function dirOf({ dir = "migrations" }: Config): string {
   return (dir instanceof URL ? fileURLToPath(dir) : dir).replace(/(?<=.)[/\\]+$/, "");
 }
@@ -248,7 +285,9 @@ async function open(config: Config): Promise<Loaded> {
   const dir = dirOf(config);
   const loaded = await load(config.database, dir);
   if (loaded.migrations.length === 0 && config.tables?.length) {
-    throw new Error(`Cannot migrate: there are no migrations in ${dir}`);
+    throw new Error(
+      `Cannot migrate: there are no migrations in ${dir}. Run migrate new, or if the database has its tables already, migrate adopt`,
+    );
   }
   return loaded;
 }

@@ -4,6 +4,7 @@ import { dirname, relative, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import {
+  adoptDatabase,
   type Config,
   migrateDown,
   migrateUp,
@@ -24,9 +25,9 @@ export async function migrateCommand(args: string[]): Promise<void> {
       empty: { type: "boolean" },
     },
   });
-  if (!["new", "up", "down", "status"].includes(command)) {
+  if (!["new", "up", "down", "status", "adopt"].includes(command)) {
     throw new Error(
-      `Cannot migrate: the commands are new, up, down and status${
+      `Cannot migrate: the commands are new, up, down, status and adopt${
         command ? `, not ${command}` : ""
       }`,
     );
@@ -57,6 +58,12 @@ export async function migrateCommand(args: string[]): Promise<void> {
     } else if (command === "down") {
       const name = await migrateDown(config, options);
       console.log(name ? `Reverted ${name}` : "Nothing is applied");
+    } else if (command === "adopt") {
+      const tablesFile = resolve(dirname(values.config), "tables.ts");
+      const { name, written, unmanaged } = await adoptDatabase(config, { tablesFile });
+      for (const path of written) console.log(`Wrote ${relative(".", path)}`);
+      console.log(`Marked ${name} as applied`);
+      for (const thing of unmanaged) console.log(`Unmanaged: ${thing}`);
     } else {
       const status = await migrationStatus(config);
       console.log(

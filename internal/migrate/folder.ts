@@ -12,7 +12,7 @@ const KEYS_OF_1 =
     .split(" ");
 
 /** The oldest that can say it all, so that an older Aldis reads what it can and refuses the rest. */
-function versionOf({ tables }: Omit<Snapshot, "version">): number {
+function versionOf({ tables, adopted }: Omit<Snapshot, "version">): number {
   const hasNewType = tables.some(({ columns }) =>
     columns.some(({ type, references }) =>
       type === "bytes" || (references && (type !== "foreign" || references.name))
@@ -20,7 +20,7 @@ function versionOf({ tables }: Omit<Snapshot, "version">): number {
   );
   const hasName = tables.some(({ indexes }) => indexes.some(({ name }) => name));
   const hasNewKey = JSON.stringify(tables, KEYS_OF_1).length !== JSON.stringify(tables).length;
-  return hasNewType || hasName || hasNewKey ? 2 : 1;
+  return adopted || hasNewType || hasName || hasNewKey ? 2 : 1;
 }
 
 /** The schema after a migration. */
@@ -31,6 +31,8 @@ export interface Snapshot {
   /** What going down from it loses. */
   readonly downLoses: readonly string[];
   readonly tables: readonly TableDefinition[];
+  /** If it was read from a database: a fingerprint of each thing there, by which a copy is known. */
+  readonly adopted?: { readonly engine: Engine; readonly parts: Readonly<Record<string, string>> };
 }
 
 export interface Migration extends Snapshot {

@@ -31,6 +31,7 @@ export interface Script {
   readonly checksum: string;
   /** Its lines that start with `-- aldis:`, before the first statement. */
   readonly directives: readonly string[];
+  readonly isFirst: boolean;
   /** What the schema asks of it. */
   change(): Change;
 }
@@ -48,6 +49,7 @@ export async function readScript(
   return {
     name,
     direction,
+    isFirst: index === 0,
     file: `${name}/${fileName(direction, engine)}`,
     statements,
     checksum: await checksumOf(text),
@@ -159,7 +161,11 @@ async function keepingSearchPath(
   await restore();
 }
 
-function failure({ file, statements }: Script, index: number | undefined, cause: unknown): Error {
+function failure(
+  { file, statements, isFirst }: Script,
+  index: number | undefined,
+  cause: unknown,
+): Error {
   const place = index === undefined ? file : `${file}, line ${statements[index].line}`;
   // The user knows the table by its own name.
   const table = statements.slice(index).map((drop, i, rest) => swappedTable(drop, rest[i + 1]))
@@ -167,6 +173,8 @@ function failure({ file, statements }: Script, index: number | undefined, cause:
   const reason = messageOf(cause).replaceAll(REBUILT, () => table ?? REBUILT);
   const advice = /(inside|from within) a transaction/.test(reason)
     ? `. Start the file with the line "${NO_TRANSACTION}"`
+    : isFirst && (/already exists/.test(reason) || Object(cause).code === "42P07")
+    ? ". For a database that has its tables already, run migrate adopt"
     : "";
   return new Error(`Cannot run ${place}: ${reason}${advice}`, { cause });
 }

@@ -27,6 +27,13 @@ function startsClause(terms: readonly Term[], i: number): boolean {
 function toClause(terms: readonly Term[], column: string | undefined, name?: string): Clause {
   const length = /^(NOT|PRIMARY|FOREIGN)$/.test(wordOf(terms[0])) ? 2 : 1;
   const [kind, rest] = [terms.slice(0, length).map(wordOf).join(" "), terms.slice(length)];
+  if (
+    kind === "DEFAULT" &&
+    /^(["[`]|(?!(NULL|TRUE|FALSE|X|CURRENT_\w+)$)[A-Z_])/.test(wordOf(rest[0]))
+  ) {
+    // SQLite reads a name in this place as text.
+    rest[0] = { ...rest[0], text: `'${unquote(rest[0]).replaceAll("'", "''")}'` };
+  }
   if (column !== undefined) return { kind, name, columns: [column], rest };
   if (kind === "CHECK") return { kind, name, columns: [], rest };
   const parts = splitAtCommas(rest[0].inner!);
