@@ -23,10 +23,11 @@ export async function embedView(
   const url = view.navigated && page.url;
   const checkpoint = await mountView(view, { props, key, url: url?.href }, context);
   const rendered = renderView(view, checkpoint.state, { props, context });
-  const [token, ...wholes] = await Promise.all([
-    checkpoints.seal(view, checkpoints.write(view, checkpoint)),
-    ...[...rendered.children.values()].map((child) => embedView(page, child, depth + 1)),
-  ]);
+  const text = checkpoints.write(view, checkpoint);
+  const wholes = await Promise.all(
+    [...rendered.children.values()].map((child) => embedView(page, child, depth + 1)),
+  );
+  const token = await checkpoints.seal(view, text);
   const byKey = new Map([...rendered.children.keys()].map((key, i) => [key, wholes[i]]));
   return holderOf(
     given,
