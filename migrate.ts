@@ -276,7 +276,7 @@ function refuseLosses(
   if (losses.length === 0) return;
   throw new Error(
     `Cannot ${action}: it would lose ${losses.join(", ")}. ${
-      causes.map((cause) => `${cause} `).join("")
+      causes.map((cause) => `${cause}. `).join("")
     }To go ahead, pass --allow-data-loss`,
   );
 }

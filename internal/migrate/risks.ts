@@ -7,10 +7,12 @@ import { ruleChanges } from "./rules.ts";
 
 export interface Risks {
   readonly losses: string[];
-  /** What the losses come from, in sentences. */
+  /** What the losses come from. */
   readonly causes: string[];
   readonly warnings: string[];
 }
+
+const SAY_RENAMED = "If it is a rename, say renamedFrom";
 
 /** Where one thing goes and another comes, a rename may have been meant. */
 function renameAdvice(
@@ -20,10 +22,10 @@ function renameAdvice(
   if (pairs.every(({ to }) => to)) return [];
   return pairs.filter(({ from }) => !from).map(({ to }) =>
     to!.renamedFrom === undefined
-      ? "If it is a rename, say renamedFrom."
+      ? SAY_RENAMED
       : `${prefix}${to!.name} is renamedFrom ${
         to!.renamedFrom
-      }, which the latest migration does not have.`
+      }, which the latest migration does not have`
   );
 }
 
@@ -46,13 +48,13 @@ function ruleWarnings(change: Change, table: Required<TablePair>): string[] {
 
 export function risksOf(change: Change): Risks {
   const { tables, isDown } = change;
-  const [losses, warnings]: string[][] = [[], []];
-  const causes = renameAdvice(tables);
+  const [losses, causes, warnings]: string[][] = [[], [], []];
+  const renames = renameAdvice(tables);
   for (const table of tables) {
     if (!table.to) losses.push(`the table ${table.from!.name}`);
     if (!isKept(table)) continue;
     warnings.push(...ruleWarnings(change, table));
-    causes.push(...renameAdvice(table.columns, `${table.to.name}.`));
+    renames.push(...renameAdvice(table.columns, `${table.to.name}.`));
     for (const { from, to } of table.columns) {
       const place = `${table.to.name}.${(to ?? from)!.name}`;
       if (!to) {
@@ -73,7 +75,7 @@ export function risksOf(change: Change): Risks {
           lost ? `${lost} in ${place}` : `the room in ${place} beyond ${describeType(to)}`,
         );
         causes.push(
-          `The type of ${place} changes from ${describeType(from)} to ${describeType(to)}.`,
+          `The type of ${place} changes from ${describeType(from)} to ${describeType(to)}`,
         );
       } else if (convert(table.to.name, from, to, "sqlite").checks.length > 0) {
         warnings.push(
@@ -82,5 +84,7 @@ export function risksOf(change: Change): Risks {
       }
     }
   }
-  return { losses, causes: [...new Set(causes)], warnings };
+  // A misspelt name matters most when the loss is allowed, and so is not refused.
+  warnings.push(...renames.filter((advice) => advice !== SAY_RENAMED));
+  return { losses, causes: [...new Set([...renames, ...causes])], warnings };
 }

@@ -123,7 +123,9 @@ export async function runScript(
       ? `a migration is one transaction${
         isOutside ? " or none" : " already"
       }, so it cannot begin or end one`
-      : isOutside && swappedTable(statement, statements[i + 1]) && "a rebuild needs a transaction";
+      : isOutside && engine === "sqlite" && statement.words.startsWith("DROP TABLE ") &&
+        // With foreign keys on, it would delete the rows that refer to the table.
+        "dropping or rebuilding a table needs a transaction";
     if (problem) throw failure(script, i, new Error(problem));
   }
   try {

@@ -125,4 +125,13 @@ databaseTest("a refusal gives the advice that fits its cause", async (project) =
     await refusal(s.table("t", { id: s.id(), d: s.text() })),
     "the column t.c. If it is a rename, say renamedFrom.",
   );
+  const { warnings } = await db.write([s.table("u", { id: s.id() }, { renamedFrom: "tt" })], {
+    up: (sql) => OUTSIDE + sql,
+  });
+  assertEquals(warnings, ["u is renamedFrom tt, which the latest migration does not have"]);
+  await assertRejects(
+    () => migrateUp(db),
+    Error,
+    "dropping or rebuilding a table needs a transaction",
+  );
 }, ["sqlite"]);
