@@ -1,7 +1,7 @@
 /** The SQL of checks and partial indexes, as far as Aldis reads it: for the columns that it names. */
 
 import type { ColumnDefinition, Engine, Sql, TableDefinition } from "../schema/types.ts";
-import { namesIn, termsOf, unquote } from "./terms.ts";
+import { namesIn, termsOf, unqualified, unquote } from "./terms.ts";
 
 export function sqlFor(sql: Sql | undefined, engine: Engine): string | undefined {
   return typeof sql === "string" ? sql : sql?.[engine];
@@ -48,7 +48,7 @@ export function conditionOf(
   if (sql === undefined || engine === "postgres") return sql;
   return replaceColumns(
     table,
-    sql,
+    unqualified(sql),
     engine,
     ({ type, adopted }, text) => type === "decimal" && !adopted?.type && `CAST(${text} AS NUMERIC)`,
   );

@@ -35,13 +35,12 @@ export const primaryKeyName = (table: TableDefinition): string =>
   table.primaryKey?.name ?? derivedName(table.name, [], "pkey");
 
 export function referenceSql(
-  { table, references, onDelete, onUpdate = "no action" }: ForeignKeyDefinition,
+  { table, references, onDelete, onUpdate = "no action", deferred }: ForeignKeyDefinition,
 ): string {
   const on = (event: string, action: string) =>
     action === "no action" ? "" : ` ON ${event} ${action.toUpperCase()}`;
-  return `REFERENCES ${quote(table)} ${list(references)}${on("DELETE", onDelete)}${
-    on("UPDATE", onUpdate)
-  }`;
+  return `REFERENCES ${quote(table)} ${list(references)}` + on("DELETE", onDelete) +
+    on("UPDATE", onUpdate) + (deferred ? " DEFERRABLE INITIALLY DEFERRED" : "");
 }
 
 /** A check rather than a type of Postgres, whose new values cannot be used in the same transaction. */

@@ -2,7 +2,7 @@
 
 import type { Query } from "./database.ts";
 import { clausesOf, referenceOf } from "./sqlite_table.ts";
-import { namesIn, normalise, textOf, unquote } from "./terms.ts";
+import { namesIn, normalise, termsOf, textOf, unqualified, unquote } from "./terms.ts";
 
 export interface Fact {
   readonly value: string;
@@ -30,7 +30,11 @@ export async function factsOf(query: Query, createTable?: string): Promise<Map<s
       : clause.columns;
     const add = (key: string, value: string, label: string, isName?: boolean) =>
       facts.set(key, { value, label: label.trim(), columns, isName });
-    const [list, text, value] = [`(${columns.join(", ")})`, textOf(rest), normalise(rest)];
+    const [list, text, value] = [
+      `(${columns.join(", ")})`,
+      textOf(rest),
+      normalise(termsOf(unqualified(textOf(rest)))),
+    ];
     let key = `${kind} ${list.toLowerCase()}`;
 
     if (kind === "REFERENCES") {
@@ -42,7 +46,7 @@ export async function factsOf(query: Query, createTable?: string): Promise<Map<s
         if (action === "no action") continue;
         add(`${key} ${event}`, action, `${label} ON ${event} ${action.toUpperCase()}`);
       }
-      if (more.length > 0) add(`${key} more`, normalise(more), `${label} ${textOf(more)}`);
+      if (more) add(`${key} more`, more, `${label} ${more}`);
     } else if (kind === "CHECK" || kind === "OPTION") {
       add(key = `${kind} ${value}`, "", `${kind} ${text}`);
     } else if (kind === "PRIMARY KEY" || kind === "UNIQUE") {

@@ -77,16 +77,16 @@ export interface Reference {
   readonly columns?: readonly string[];
   /** By `DELETE` and `UPDATE`, in lower case. */
   readonly actions: Readonly<Record<string, string>>;
-  /** Such as `DEFERRABLE`. */
-  readonly more: readonly Term[];
+  /** What else has an effect, such as `DEFERRABLE INITIALLY DEFERRED`, in upper case. */
+  readonly more: string;
 }
 
 export function referenceOf({ rest: [table, ...rest] }: Clause): Reference {
   const list = rest[0]?.inner && rest.shift()!.inner!;
   const actions: Record<string, string> = { DELETE: "no action", UPDATE: "no action" };
-  const more: Term[] = [];
+  const words: string[] = [];
   while (rest.length > 0) {
-    if (wordOf(rest[0]) !== "ON") more.push(rest.shift()!);
+    if (wordOf(rest[0]) !== "ON") words.push(wordOf(rest.shift()));
     else {
       const length = /^(SET|NO)$/.test(wordOf(rest[2])) ? 4 : 3;
       const [, event, ...action] = rest.splice(0, length).map(wordOf);
@@ -94,5 +94,9 @@ export function referenceOf({ rest: [table, ...rest] }: Clause): Reference {
     }
   }
   const columns = list && splitAtCommas(list).map(([name]) => unquote(name));
+  const more = words.join(" ").replace(
+    /NOT DEFERRABLE( INITIALLY \w+)?|DEFERRABLE( INITIALLY IMMEDIATE)?$/,
+    "",
+  ).trim();
   return { table: unquote(table), columns, actions, more };
 }

@@ -52,11 +52,28 @@ export function normalise(terms: readonly Term[]): string {
   }).join(" ");
 }
 
-/** The terms that may name a column: no strings, functions or the types of casts. */
+/** With `price` for `lines.price`. A table's name would not hold in its rebuilt copy. */
+export function unqualified(sql: string): string {
+  const qualifiers = (terms: readonly Term[]): [start: number, end: number][] =>
+    terms.flatMap(({ inner, text, start }, i) => {
+      if (inner) return qualifiers(inner);
+      const isQualifier = terms[i + 1]?.text === "." && /^[^\d']/.test(text) &&
+        /^[A-Z_"[`]/i.test(terms[i + 2]?.text ?? "");
+      return isQualifier ? [[start, terms[i + 2].start] as [number, number]] : [];
+    });
+  return qualifiers(termsOf(sql)).reduceRight(
+    (sql, [start, end]) => sql.slice(0, start) + sql.slice(end),
+    sql,
+  );
+}
+
+/** The terms that may name a column: no strings, functions, tables or the types of casts. */
 export function namesIn(terms: readonly Term[]): Term[] {
   return terms.flatMap((term, i) => {
     if (term.inner) return namesIn(term.inner);
     const isType = /^(:|AS)$/.test(wordOf(terms[i - 1]));
-    return term.text[0] === "'" || terms[i + 1]?.inner || isType ? [] : [term];
+    return term.text[0] === "'" || terms[i + 1]?.inner || terms[i + 1]?.text === "." || isType
+      ? []
+      : [term];
   });
 }

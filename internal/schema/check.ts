@@ -99,7 +99,7 @@ function toColumn(table: string, name: string, draft: ColumnDraft | undefined): 
   }
   if (references) {
     const { table: _, ...options } = references;
-    checkOptions(place, options, ["column", "onDelete", "onUpdate", "name"]);
+    checkOptions(place, options, ["column", "onDelete", "onUpdate", "deferred", "name"]);
     checkActions(place, references, [{ nullable, default: given }]);
   }
 

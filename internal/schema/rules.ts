@@ -16,6 +16,8 @@ export interface ForeignOptions {
   onDelete?: OnDelete;
   /** When that row's key changes. Default: `no action`. */
   onUpdate?: OnDelete;
+  /** Checks it when the transaction commits, rather than after each statement. */
+  deferred?: boolean;
   /** The name of the constraint. Default: one made of the table and the columns. */
   name?: string;
 }
@@ -125,7 +127,13 @@ export function toRules(
   }
 
   const foreignKeys = options.foreignKeys?.map((key): ForeignKeyDefinition => {
-    const [place, own] = read("foreign key", key, ["table", "references", "onDelete", "onUpdate"]);
+    const [place, own] = read("foreign key", key, [
+      "table",
+      "references",
+      "onDelete",
+      "onUpdate",
+      "deferred",
+    ]);
     checkActions(place, key, own);
     const target = typeof key.table === "string" ? key.table : key.table?.name;
     checkName(place, target);

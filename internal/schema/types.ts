@@ -95,6 +95,8 @@ export interface ForeignKeyDefinition {
   readonly onDelete: OnDelete;
   /** What a change of its key does. */
   readonly onUpdate?: OnDelete;
+  /** Whether it is checked at the commit. */
+  readonly deferred?: boolean;
   /** Its name, in place of one made of the table and the columns. */
   readonly name?: string;
 }

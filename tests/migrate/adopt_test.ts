@@ -11,12 +11,13 @@ import { databaseTest } from "../support/databases.ts";
 import { cli, ROOT } from "../support/process.ts";
 
 const SHARED = `
-  CREATE TABLE "Order" (code VARCHAR(8) PRIMARY KEY, buyer INTEGER REFERENCES people ON DELETE SET NULL,
+  CREATE TABLE "Order" (code VARCHAR(8) PRIMARY KEY, buyer INTEGER REFERENCES people ON DELETE SET NULL DEFERRABLE INITIALLY DEFERRED,
     state TEXT NOT NULL DEFAULT 'it''s new', at TIMESTAMP DEFAULT CURRENT_TIMESTAMP);
   CREATE TABLE lines (code VARCHAR(8) NOT NULL, place SMALLINT NOT NULL, price NUMERIC(10,2) NOT NULL,
-    CONSTRAINT line_key PRIMARY KEY (code, place), CONSTRAINT positive CHECK (price >= 0),
+    CONSTRAINT line_key PRIMARY KEY (code, place), CONSTRAINT positive CHECK (lines.price >= 0),
+    CONSTRAINT known CHECK (code IN ('a', 'b')),
     CONSTRAINT line_order FOREIGN KEY (code) REFERENCES "Order" (code) ON UPDATE CASCADE);
-  CREATE TABLE notes (code VARCHAR(8), place SMALLINT, FOREIGN KEY (code, place) REFERENCES lines);
+  CREATE TABLE notes (code VARCHAR(8), place SMALLINT, FOREIGN KEY (code, place) REFERENCES lines NOT DEFERRABLE);
   CREATE INDEX dear ON lines (price) WHERE price > 10;
   CREATE INDEX by_name ON people (lower(name));
   CREATE VIEW codes AS SELECT code FROM "Order";
@@ -124,6 +125,13 @@ databaseTest(
     await copy.query("ALTER TABLE notes ADD COLUMN more TEXT");
     await assertRejects(() => adoptDatabase(config), Error, "the table notes differs");
     await copy.query("ALTER TABLE notes DROP COLUMN more");
+    if (engine === "postgres") {
+      // As a restored dump has it.
+      const [{ sql }] = await copy.query(
+        "SELECT pg_get_constraintdef(oid) AS sql FROM pg_constraint WHERE conname = 'known' AND conrelid = 'lines'::regclass",
+      );
+      await copy.query(`ALTER TABLE lines DROP CONSTRAINT known, ADD CONSTRAINT known ${sql}`);
+    }
     await copy.query("CREATE INDEX extra ON notes (code)");
     assertEquals(await adoptDatabase(config), {
       name: "0001_adopt",

@@ -18,7 +18,7 @@ function shop(states) {
     indexes: [{ columns: ["price"], unique: true, where: "price > 0" }],
   });
   const notes = s.table("notes", { no: s.bigint(), place: s.int() }, {
-    foreignKeys: [{ columns: ["no", "place"], table: lines, onUpdate: "cascade" }],
+    foreignKeys: [{ columns: ["no", "place"], table: lines, onUpdate: "cascade", deferred: true }],
   });
   return [lines, notes, s.table("orders", { no: s.bigint().primaryKey() })];
 }
@@ -43,6 +43,10 @@ databaseTest("keys, checks, enums and partial indexes are enforced", async (proj
       [() => db.query("UPDATE lines SET state = 'paid'"), /check/i],
     ]
   ) assertEquals(reason.test((await assertRejects(breach)).message), true, String(breach));
+  await db.database.transaction(async ({ query }) => {
+    await query("UPDATE notes SET place = 9");
+    await query("UPDATE notes SET place = 1");
+  });
   await db.query("UPDATE orders SET no = 2");
   assertEquals(await db.rows(notes), [{ no: 2n, place: 1 }]);
 

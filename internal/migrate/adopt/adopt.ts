@@ -13,6 +13,7 @@ import { normalise, termsOf } from "../terms.ts";
 import { scriptOf, scriptsOf } from "../write.ts";
 import type { Catalog } from "./catalog.ts";
 import { declareAll, tableOf } from "./declare.ts";
+import { asBeforeRestoring } from "./in_list.ts";
 import { readPostgres } from "./postgres.ts";
 import { sourceOf } from "./source.ts";
 import { readSqlite } from "./sqlite.ts";
@@ -40,7 +41,10 @@ function printsOf({ parts }: Catalog, engine: Engine): Record<string, string> {
   return Object.fromEntries(
     parts.map((
       { label, sql },
-    ) => [label, fingerprint(engine === "sqlite" ? normalise(termsOf(sql)) : sql)]),
+    ) => [
+      label,
+      fingerprint(engine === "sqlite" ? normalise(termsOf(sql)) : asBeforeRestoring(sql)),
+    ]),
   );
 }
 

@@ -79,12 +79,12 @@ function declareTable(table: TableDefinition, tables: readonly TableDefinition[]
     const isChain = target.foreignKeys?.some(({ columns }) => columns.includes(held.name));
     if (isChain || typeOf(held) !== typeOf(column)) return;
     keys.delete(key);
-    const { onDelete, onUpdate, name } = key;
+    const { onDelete, onUpdate, deferred, name } = key;
     const isPrimary = primaryKeyOf(target).join() === held.name && held.type === "id";
     return [
       "foreign",
       key.table,
-      tidy({ column: isPrimary ? undefined : held.name, onDelete, onUpdate, name }),
+      tidy({ column: isPrimary ? undefined : held.name, onDelete, onUpdate, deferred, name }),
     ];
   }
 

@@ -8,6 +8,7 @@ import type {
 } from "../../schema/types.ts";
 import type { Query } from "../database.ts";
 import { type Catalog, literalDefault } from "./catalog.ts";
+import { asFirstWritten } from "./in_list.ts";
 import { readParts, RELATIONS, rowsOf } from "./postgres_parts.ts";
 
 interface FoundColumn {
@@ -32,6 +33,7 @@ interface FoundRule {
   readonly target: string;
   readonly references: string[];
   readonly actions: string;
+  readonly deferred: boolean;
 }
 
 /** Tables that inherit or are partitioned do not take every ALTER TABLE, so they stay unmanaged. */
@@ -57,9 +59,10 @@ const CONSTRAINTS = `SELECT t.relname AS owner, conname AS name, contype AS kind
     ${namesOf("conrelid", "conkey")} AS columns, pg_get_expr(conbin, conrelid, true) AS condition,
     target.relname AS target, ${
   namesOf("confrelid", "confkey")
-} AS references, concat(confdeltype, confupdtype) AS actions
+} AS references, concat(confdeltype, confupdtype) AS actions,
+    condeferred AS deferred
   FROM pg_constraint k JOIN ${TABLES} t ON t.oid = conrelid LEFT JOIN ${TABLES} target ON target.oid = confrelid
-  WHERE convalidated AND NOT condeferrable AND CASE contype
+  WHERE convalidated AND condeferrable = condeferred AND CASE contype
     WHEN 'c' THEN NOT connoinherit
     WHEN 'f' THEN target.oid IS NOT NULL AND confmatchtype = 's' AND pg_get_constraintdef(k.oid) !~ ' SET (NULL|DEFAULT) [(]'
     ELSE pg_get_constraintdef(k.oid) IN ('PRIMARY KEY ' || ${
@@ -158,24 +161,28 @@ export async function readPostgres(query: Query): Promise<Catalog> {
         name,
         unique: unique ?? true,
         constraint: kind === "u",
-        where: condition ? { postgres: condition } : undefined,
+        where: condition ? { postgres: asFirstWritten(condition) } : undefined,
       })),
-      foreignKeys: own("f").map(({ columns, target, references, actions, name }) => ({
+      foreignKeys: own("f").map(({ columns, target, references, actions, deferred, name }) => ({
         columns,
         table: target,
         references,
         onDelete: ACTIONS[actions[0]],
         onUpdate: ACTIONS[actions[1]],
+        deferred,
         name,
       })),
       checks: Object.fromEntries(
-        own("c").map(({ name, condition }) => [name, { postgres: condition! }]),
+        own("c").map(({ name, condition }) => [name, { postgres: asFirstWritten(condition!) }]),
       ),
     };
   });
   const unmanaged = parts.map(({ label }) => label).filter((label) => !managed.has(label));
   return {
-    parts,
+    parts: parts.map(({ label, sql }) => ({
+      label,
+      sql: label.startsWith("the function ") ? sql : asFirstWritten(sql),
+    })),
     tables,
     unmanaged: [
       ...extras,

@@ -24,6 +24,7 @@ function print(value: unknown, indent: string, room: number): string {
       return label + print(part, indent, room - label.length);
     });
   const flat = parts(indent, Infinity).join(", ");
+  if (flat === "") return isList ? "[]" : "{}";
   if (flat.length + 4 <= room) return isList ? `[${flat}]` : `{ ${flat} }`;
   const lines = parts(`${indent}  `, WIDTH - indent.length - 3).map((part) =>
     `${indent}  ${part},\n`

@@ -122,7 +122,7 @@ async function readTable(
 
   const foreignKeys: ForeignKeyDefinition[] = [];
   for (const clause of all("REFERENCES")) {
-    const { table, columns: given, actions } = referenceOf(clause);
+    const { table, columns: given, actions, more } = referenceOf(clause);
     const theirs = (await query("SELECT name FROM pragma_table_xinfo($1)", [table])).map((
       { name },
     ) => name as string);
@@ -132,6 +132,7 @@ async function readTable(
       references: given?.map((column) => spelt(theirs, column)) ?? await primaryKeyOf(query, table),
       onDelete: actions.DELETE as OnDelete,
       onUpdate: actions.UPDATE as OnDelete,
+      deferred: more.endsWith("DEFERRED"),
       name: clause.name,
     });
   }
