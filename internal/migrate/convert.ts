@@ -1,6 +1,7 @@
 /** Converts a column's values to another type, alike on both engines. A value that does not fit stops it. */
 
 import type { ColumnDefinition, Engine } from "../schema/types.ts";
+import { isArray } from "../schema/values.ts";
 import { FROM_TEXT, iso, isUtf8, trimmed } from "./from_text.ts";
 import { literal, quote, typeOf } from "./sql.ts";
 
@@ -88,6 +89,7 @@ function textOf(from: ColumnDefinition, to: ColumnDefinition, x: string, engine:
       ? `iif(${text} GLOB '*e*', ${fixed(to.scale)}, ${text})`
       : `${text}::numeric::text`;
   }
+  if (isArray(from) && to.type !== "custom" && engine === "postgres") return `to_json(${x})::text`;
   if (from.type !== "decimal") return text;
   const exact = engine === "sqlite" && from.adopted?.type ? fixed(from.scale) : text;
   if (familyOf(to) !== "whole") return exact;
@@ -104,7 +106,10 @@ function throughText(
 ): [value: string, isValid?: string] {
   const [from, to, text] = [familyOf(old), familyOf(next), textOf(old, next, x, engine)];
   if (to === "text") return [text];
-  if (to === "custom") return [engine === "sqlite" ? x : text];
+  // A SQLite column with no affinity would not make a number of the text again.
+  if (to === "custom") {
+    return [engine === "sqlite" && /^(whole|custom)$/.test(from) ? x : text];
+  }
   if (to === "bytes") {
     return [engine === "sqlite" ? `CAST(${text} AS BLOB)` : `convert_to(${text}, 'UTF8')`];
   }
@@ -164,7 +169,7 @@ export function convert(
     }
     if (source === "float" && target === "whole") tests.push(`abs(${x}) < 9.2e18`);
     if (source === "float" && target === "decimal") tests.push(`CAST(${value} AS REAL) = ${x}`);
-    if (source === "bytes" && target !== "bytes" && target !== "custom") tests.push(isUtf8(x));
+    if (source === "bytes" && target !== "bytes") tests.push(isUtf8(x));
     if (direct && plain !== x) tests.push(`${value} IS NOT NULL`);
   }
   if (tests.length === 0) return { value, checks: [] };

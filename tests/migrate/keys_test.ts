@@ -61,7 +61,7 @@ databaseTest("keys, checks, enums and partial indexes are enforced", async (proj
   );
 });
 
-databaseTest("decimals and bytes convert exactly, or not at all", async (project) => {
+databaseTest("decimals, bytes and custom types convert exactly, or not at all", async (project) => {
   for (
     const [from, to, before, after, refused] of [
       [s.text(), s.decimal(4, 2), ["+01.5", "-0", ".250"], ["1.50", "0.00", "0.25"], [
@@ -75,6 +75,11 @@ databaseTest("decimals and bytes convert exactly, or not at all", async (project
         "0.000001",
         `1${"0".repeat(20)}.000000`,
       ], [1e-7]],
+      [s.bytes(), s.custom({ postgres: "NAME", sqlite: "TEXT" }), [utf8("a")], ["a"], [
+        new Uint8Array([255]),
+      ]],
+      [s.custom({ postgres: "TEXT[]", sqlite: "TEXT" }), s.text(), [["a", "b"]], ['["a","b"]'], []],
+      [s.float(), s.custom({ postgres: "NAME", sqlite: "TEXT" }), [2], ["2"], []],
       [s.decimal(6, 3), s.decimal(6, 1), ["-1.500"], ["-1.5"], ["1.550"]],
       [s.decimal(22, 2), s.bigint(), ["9007199254740993.99", "-0.50"], [2n ** 53n + 1n, 0n], [
         "9".repeat(20),
