@@ -43,6 +43,7 @@ import { destructive, readScript, runScript } from "./internal/migrate/run.ts";
 import { keepSpelling } from "./internal/migrate/spelling.ts";
 import { hasChanged, scriptsOf } from "./internal/migrate/write.ts";
 import { resolveTables } from "./internal/schema/check.ts";
+import { listTogether } from "./internal/schema/declared.ts";
 import type { TableDefinition } from "./schema.ts";
 
 export type { Adoption } from "./internal/migrate/adopt/adopt.ts";
@@ -128,7 +129,9 @@ export async function newMigration(
       `Cannot make the migration ${slug}: the config's tables must be a list of s.table(…)`,
     );
   }
-  const declared = resolveTables(config.tables.map(({ definition }) => definition));
+  const definitions = config.tables.map(({ definition }) => definition);
+  const declared = resolveTables(definitions);
+  listTogether(definitions);
 
   const dir = dirOf(config);
   const latest = (await readMigrations(dir)).at(-1);

@@ -26,6 +26,7 @@ function shop(states) {
 databaseTest("keys, checks, enums and partial indexes are enforced", async (project) => {
   await using db = await project();
   const [lines, notes, orders] = shop(["open"]);
+  s.table("orders", { no: s.uuid().primaryKey() }); // Another schema's, which must not count.
   await db.migrate([lines, notes, orders]);
   await db.insert(orders, { no: 1n });
   const line = (place, price) => db.insert(lines, { order_no: 1n, place, price });
