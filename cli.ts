@@ -21,6 +21,7 @@ const HELP = `Usage: deno run -A @aldis/aldis/cli <command>
   openapi <file>         Generate a server from an OpenAPI 3.0 or 3.1 document
     --out <folder>       Where the generated files go
     --check              Write nothing, and fail if the files there are stale
+    --all-warnings       List every place of each warning
 
   -h, --help             Show this text`;
 

@@ -117,6 +117,8 @@ Deno.test("an unknown key is an error where it could hide something, and a warni
       [posting({ $ref: null }), /^Cannot.*post\/\$ref: it must be text/],
       [posting({ ref: "a.yaml" }), /^Cannot.*"ref"/],
       [{ securty: [] }, /^Cannot.*"securty"/],
+      [{ components: { security: [{ k: [] }] } }, /^Cannot.*components\/security/],
+      [{ components: { models: { A: {} } } }, /^Warning.*components\/models/],
       [{ "/a": { get: {} } }, /^Cannot.*"\/a"/],
       [posting({ sumary: "a" }), /^Warning.*post\/sumary: .*is it summary/],
       [

@@ -90,6 +90,8 @@ function reportUnknown(part: Node, key: string, kind: Kind, known: string[]): vo
 
 /** It could if it is spelt nearly like a vital key, or holds objects as those do. */
 function couldHide(key: string, value: unknown, kind: Kind): boolean {
+  // Only this key is vital here: other objects among the components are targets of references.
+  if (kind === "components") return isNear(key, "security");
   const vital = VITAL[kind];
   if (!vital) return false;
   if ([...vital, "$ref"].some((name) => isNear(key, name))) return true;
