@@ -17,6 +17,7 @@ import {
 import type { MigrationRecord } from "./record.ts";
 import { splitScript, type Statement } from "./script.ts";
 import { REBUILT } from "./sqlite_sql.ts";
+import { watchColumns } from "./unmanaged.ts";
 
 const NO_TRANSACTION = "-- aldis: no transaction";
 const BEGINS_OR_ENDS =
@@ -84,12 +85,14 @@ export async function runScript(
     fingerprint(statements.slice(0, done).map(({ sql }) => sql).join(";"));
   /** The statement that an error is about. */
   let current: number | undefined;
+  let warnings: string[] = [];
 
   async function work(query: Query): Promise<boolean> {
     const record = await ifDue(query);
     if (!record) return false;
     const { done = 0, print = printOf(0) } = record.halfway ?? {};
     if (print !== printOf(done)) throw new Error("the statements that have run have been edited");
+    const watch = watchColumns(query, engine);
     await keepingSearchPath(query, engine, async () => {
       // A resumed script is on another connection, which lacks its settings.
       for (const { sql, words } of statements.slice(0, done)) {
@@ -101,6 +104,7 @@ export async function runScript(
           await record.write(name, { direction, done: current, print: printOf(current) });
         }
         const table = engine === "sqlite" ? swappedTable(statement, next) : undefined;
+        await watch.before(statement, table);
         if (table === undefined) await runStatement(query, statement);
         else {
           await swapTable(query, table, statement, next, async () => {
@@ -113,6 +117,7 @@ export async function runScript(
       }
       current = undefined;
     });
+    warnings = await watch.warnings();
     if (dropsTables && engine === "sqlite") await checkViewsAndTriggers(query);
     await record.write(name, direction === "up" ? script.checksum : undefined);
     return true;
@@ -131,9 +136,14 @@ export async function runScript(
   try {
     const unknown = directives.find((line) => line !== NO_TRANSACTION && line !== AS_WRITTEN);
     if (unknown) throw new Error(`"${unknown}" is neither "${NO_TRANSACTION}" nor "${AS_WRITTEN}"`);
-    if (!isOutside) return await database.exclusively(work, { dropsTables });
-    if (database.withoutTransaction) return await database.withoutTransaction(work);
-    throw new Error("it runs outside a transaction, and the database lacks withoutTransaction");
+    if (isOutside && !database.withoutTransaction) {
+      throw new Error("it runs outside a transaction, and the database lacks withoutTransaction");
+    }
+    const hasRun = isOutside
+      ? await database.withoutTransaction!(work)
+      : await database.exclusively(work, { dropsTables });
+    for (const warning of warnings) console.warn(`Warning: ${script.file}: ${warning}`);
+    return hasRun;
   } catch (cause) {
     throw failure(script, current, cause);
   }
