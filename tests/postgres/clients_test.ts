@@ -71,7 +71,11 @@ storeTest("postgres", "the clients behave alike", async (server, t) => {
 
     await t.step(`${kind} outlives dropped connections, and leaves none open`, async () => {
       await using network = relay(server.port);
-      const before = await admin.connections();
+      // The pools of earlier steps let their connections go meanwhile, so a count would not do.
+      const pids = async () =>
+        (await admin.sql`SELECT pid FROM pg_stat_activity WHERE usename = 'aldis'`)
+          .map(({ pid }) => pid);
+      const before = await pids();
       const far = await server.connect({ kind, through: network.port });
       const signal = open(far, { onError() {} });
       for (const n of range(5)) {
@@ -82,7 +86,7 @@ storeTest("postgres", "the clients behave alike", async (server, t) => {
         await sees(client, [`${n}`]);
       }
       await far.close();
-      await becomes(admin.connections, before);
+      await becomes(async () => (await pids()).filter((pid) => !before.includes(pid)), []);
     });
   }
 });
