@@ -8,6 +8,8 @@ import { ROOT, spawn, startApp } from "./support/process.ts";
 import { SERVERS } from "./support/stores.ts";
 import { becomes } from "./support/wait.ts";
 
+const SOURCES = ["main.ts", "notes.ts", "page.ts", "db.ts", "tables.ts"];
+
 const readPage = (name) => Deno.readTextFile(new URL(`docs/${name}.md`, ROOT));
 
 /** Saves each block that names its file, and runs each command. */
@@ -41,8 +43,12 @@ browserTest("the guide's service works after each step", async (open, t) => {
   const step = (title, check) =>
     t.step(title, async () => {
       await follow(sections.find((text) => text.startsWith(title)), project, postgres.env);
-      assertEquals(await project.deno("check", "main.ts"), "");
       await check();
+      // Each step's files are kept, for one type check of them all.
+      for (const name of SOURCES) {
+        const text = await project.read(name).catch(() => undefined);
+        if (text) await project.write(`steps/${title}/${name}`, text);
+      }
     });
 
   await step("A page", async () => {
@@ -99,6 +105,8 @@ browserTest("the guide's service works after each step", async (open, t) => {
     await post(writer, "after");
     await shows(reader, ["before", "between", "after"]);
   });
+
+  assertEquals(await project.deno("check", "steps"), "");
 }, { needs: ["postgres", "nginx"] });
 
 Deno.test("the tests on the page on testing pass", async () => {

@@ -2,11 +2,17 @@
 
 import { findProgram } from "./programs.ts";
 
-const executablePath = findProgram("chromium");
+const full = findProgram("chromium");
+/** The same engine without a window's own pages, which take most of a short test's CPU time. */
+const light = Deno.env.get("ALDIS_CHROMIUM") ? full : findProgram("shell") ?? full;
 
-/** Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. */
+/**
+ * Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. A
+ * test with `launch` options gets the full browser.
+ */
 export function browserTest(name, run, { needs = [], launch } = {}) {
   if (Deno.env.get("ALDIS_WITHOUT_BROWSER")) return;
+  const executablePath = launch ? full : light;
   Deno.test({
     name,
     ignore: !executablePath || !needs.every(findProgram),

@@ -2,6 +2,7 @@
 
 export const PROGRAMS = {
   chromium: { debian: "chromium", names: ["chromium", "chromium-browser", "google-chrome"] },
+  shell: { debian: "chromium-headless-shell", names: ["chromium-headless-shell"] },
   nginx: { debian: "nginx-light", names: ["nginx"], folders: () => ["/usr/sbin"] },
   pgbouncer: { debian: "pgbouncer", names: ["pgbouncer"], folders: () => ["/usr/sbin"] },
   redis: { debian: "redis-server", names: ["redis-server"] },

@@ -32,9 +32,12 @@ const missingPackages = () =>
 async function installPrograms() {
   if (missingPackages().length === 0 || Deno.uid() !== 0) return;
   await run("apt-get", ["update", "-qq"]);
-  await run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...missingPackages()], {
-    DEBIAN_FRONTEND: "noninteractive",
-  });
+  // One by one, so that a package that a system lacks does not hold up the others.
+  for (const name of missingPackages()) {
+    await run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", name], {
+      DEBIAN_FRONTEND: "noninteractive",
+    });
+  }
 }
 
 /** `--import-map` replaces the imports of deno.json, so the map repeats them. */
