@@ -90,7 +90,7 @@ const args = [
 ];
 
 // The slow suites mostly wait, for a silent link to be noticed or for a server to start.
-const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`;
+const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 2}`;
 
 async function runOnOldest() {
   const files = given.length > 0
