@@ -3,11 +3,10 @@
 import { carry, DROPPED } from "./carry.ts";
 import type { Query } from "./database.ts";
 import type { Change } from "./diff.ts";
+import { AS_WRITTEN } from "./directives.ts";
 import type { Statement } from "./script.ts";
 import { factsOf } from "./sqlite_facts.ts";
 import { REBUILT, sqliteTable } from "./sqlite_sql.ts";
-
-export const AS_WRITTEN = "-- aldis: rebuild as written";
 
 const RENAME = new RegExp(`^ALTER\\s+TABLE\\s+"${REBUILT}"\\s+RENAME\\s+TO\\s+"(.*)"$`, "is");
 
@@ -45,6 +44,7 @@ export async function refuseUnasked(query: Query, table: string, change: Change)
     );
     if (old?.value === next?.value || isAsked) return [];
     if (!old) return next!.isName ? [] : [`add ${next!.label}`];
+    // What goes with a column is judged in unmanaged/, alike on both engines.
     const isDropped = old.columns.length > 0 &&
       old.columns.every((name) => name.startsWith(DROPPED));
     return isDropped ? [] : [`lose a hand-written ${old.label}`];

@@ -6,20 +6,14 @@ import { fingerprint } from "../base/fingerprint.ts";
 import type { Engine } from "../schema/types.ts";
 import type { Database, Query } from "./database.ts";
 import { type Change, diff, reverse } from "./diff.ts";
+import { AS_WRITTEN, DIRECTIVES, KEEP_UNMANAGED, NO_TRANSACTION } from "./directives.ts";
 import { checksumOf, type Direction, fileName, type Migration } from "./folder.ts";
-import {
-  AS_WRITTEN,
-  checkViewsAndTriggers,
-  refuseUnasked,
-  swappedTable,
-  swapTable,
-} from "./rebuild.ts";
+import { checkViewsAndTriggers, refuseUnasked, swappedTable, swapTable } from "./rebuild.ts";
 import type { MigrationRecord } from "./record.ts";
 import { splitScript, type Statement } from "./script.ts";
 import { REBUILT } from "./sqlite_sql.ts";
-import { watchColumns } from "./unmanaged.ts";
+import { watchUnmanaged } from "./unmanaged/watch.ts";
 
-const NO_TRANSACTION = "-- aldis: no transaction";
 const BEGINS_OR_ENDS =
   /^(BEGIN|START TRANSACTION|COMMIT|END|ABORT|ROLLBACK(?! (TRANSACTION |WORK )?TO)|PREPARE TRANSACTION) /;
 
@@ -30,7 +24,7 @@ export interface Script {
   readonly file: string;
   readonly statements: readonly Statement[];
   readonly checksum: string;
-  /** Its lines that start with `-- aldis:`, before the first statement. */
+  /** Its lines that say how it runs. */
   readonly directives: readonly string[];
   readonly isFirst: boolean;
   /** What the schema asks of it. */
@@ -46,7 +40,7 @@ export async function readScript(
   const { name, path, tables } = migrations[index];
   const text = await readText(`${path}/${fileName(direction, engine)}`);
   const statements = splitScript(text, engine);
-  const head = text.split("\n").slice(0, (statements[0]?.line ?? 1) - 1);
+  const headLength = (statements[0]?.line ?? 1) - 1;
   return {
     name,
     direction,
@@ -54,7 +48,10 @@ export async function readScript(
     file: `${name}/${fileName(direction, engine)}`,
     statements,
     checksum: await checksumOf(text),
-    directives: head.map((line) => line.trim()).filter((line) => line.startsWith("-- aldis:")),
+    directives: text.split("\n").map((line) => line.trim()).filter((line, i) =>
+      // A statement that is added at the top must not switch off the guard that was generated.
+      i < headLength ? line.startsWith("-- aldis:") : line === KEEP_UNMANAGED
+    ),
     change() {
       const up = diff(migrations[index - 1]?.tables ?? [], tables);
       return direction === "up" ? up : reverse(up);
@@ -92,7 +89,7 @@ export async function runScript(
     if (!record) return false;
     const { done = 0, print = printOf(0) } = record.halfway ?? {};
     if (print !== printOf(done)) throw new Error("the statements that have run have been edited");
-    const watch = watchColumns(query, engine);
+    const watch = watchUnmanaged(query, engine, script);
     await keepingSearchPath(query, engine, async () => {
       // A resumed script is on another connection, which lacks its settings.
       for (const { sql, words } of statements.slice(0, done)) {
@@ -104,20 +101,22 @@ export async function runScript(
           await record.write(name, { direction, done: current, print: printOf(current) });
         }
         const table = engine === "sqlite" ? swappedTable(statement, next) : undefined;
-        await watch.before(statement, table);
-        if (table === undefined) await runStatement(query, statement);
-        else {
-          await swapTable(query, table, statement, next, async () => {
-            if (!directives.includes(AS_WRITTEN)) {
-              await refuseUnasked(query, table, script.change());
-            }
-          });
-          current++;
-        }
+        await watch.step(
+          statement,
+          () =>
+            table === undefined
+              ? runStatement(query, statement)
+              : swapTable(query, table, statement, next, async () => {
+                if (!directives.includes(AS_WRITTEN)) {
+                  await refuseUnasked(query, table, script.change());
+                }
+              }),
+        );
+        if (table !== undefined) current++;
       }
       current = undefined;
     });
-    warnings = await watch.warnings();
+    warnings = await watch.finish();
     if (dropsTables && engine === "sqlite") await checkViewsAndTriggers(query);
     await record.write(name, direction === "up" ? script.checksum : undefined);
     return true;
@@ -134,8 +133,8 @@ export async function runScript(
     if (problem) throw failure(script, i, new Error(problem));
   }
   try {
-    const unknown = directives.find((line) => line !== NO_TRANSACTION && line !== AS_WRITTEN);
-    if (unknown) throw new Error(`"${unknown}" is neither "${NO_TRANSACTION}" nor "${AS_WRITTEN}"`);
+    const unknown = directives.find((line) => !DIRECTIVES.includes(line));
+    if (unknown) throw new Error(`"${unknown}" is none of "${DIRECTIVES.join('", "')}"`);
     if (isOutside && !database.withoutTransaction) {
       throw new Error("it runs outside a transaction, and the database lacks withoutTransaction");
     }

@@ -11,6 +11,8 @@ export interface Fact {
   readonly columns: readonly string[];
   /** Whether it is only the name of a constraint. */
   readonly isName?: boolean;
+  /** Whether it is a key or a check, rather than a detail of one or of a column. */
+  readonly isConstraint?: boolean;
 }
 
 export async function primaryKeyOf(query: Query, table: string): Promise<string[]> {
@@ -28,8 +30,8 @@ export async function factsOf(query: Query, createTable?: string): Promise<Map<s
     const columns = kind === "CHECK"
       ? all.filter((column) => used.includes(column.toLowerCase()))
       : clause.columns;
-    const add = (key: string, value: string, label: string, isName?: boolean) =>
-      facts.set(key, { value, label: label.trim(), columns, isName });
+    const add = (key: string, value: string, label: string, more?: Partial<Fact>) =>
+      facts.set(key, { value, label: label.trim(), columns, ...more });
     const [list, text, value] = [
       `(${columns.join(", ")})`,
       textOf(rest),
@@ -41,18 +43,24 @@ export async function factsOf(query: Query, createTable?: string): Promise<Map<s
       const { table, columns: given, actions, more } = referenceOf(clause);
       const label = `FOREIGN KEY ${list} REFERENCES ${table}`;
       key = label.toLowerCase();
-      add(key, (given ?? await primaryKeyOf(query, table)).join().toLowerCase(), label);
+      add(key, (given ?? await primaryKeyOf(query, table)).join().toLowerCase(), label, {
+        isConstraint: true,
+      });
       for (const [event, action] of Object.entries(actions)) {
         if (action === "no action") continue;
         add(`${key} ${event}`, action, `${label} ON ${event} ${action.toUpperCase()}`);
       }
       if (more) add(`${key} more`, more, `${label} ${more}`);
     } else if (kind === "CHECK" || kind === "OPTION") {
-      add(key = `${kind} ${value}`, "", `${kind} ${text}`);
+      add(key = `${kind} ${value}`, "", `${kind} ${text}`, { isConstraint: kind === "CHECK" });
     } else if (kind === "PRIMARY KEY" || kind === "UNIQUE") {
-      add(key, value.replace(/\basc\b ?/g, "").trim(), `${kind} ${list} ${text}`);
+      add(key, value.replace(/\basc\b ?/g, "").trim(), `${kind} ${list} ${text}`, {
+        isConstraint: true,
+      });
     } else add(key, value, `${`${kind} ${text}`.trim()} of ${columns[0]}`);
-    if (name !== undefined) add(`${key} name`, name.toLowerCase(), `CONSTRAINT ${name}`, true);
+    if (name !== undefined) {
+      add(`${key} name`, name.toLowerCase(), `CONSTRAINT ${name}`, { isName: true });
+    }
   }
   return facts;
 }

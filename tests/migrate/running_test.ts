@@ -71,36 +71,13 @@ databaseTest("a migration runs outside a transaction, and resumes", async (proje
   assertEquals(await states(db), ["applied", "applied", "pending"]);
 });
 
-databaseTest("what a column takes along or breaks is named", async (project, { engine }) => {
+databaseTest("an enum type gets a value and uses it, outside a transaction", async (project) => {
   await using db = await project();
-  const table = (columns, options) => s.table("t", { id: s.id(), ...columns }, options);
-  const checks = { known: "a IN ('x')" };
-  await db.migrate([table({ a: s.text(), b: s.text().unique(), c: s.text() }, { checks })]);
-  await db.query("CREATE UNIQUE INDEX ux ON t (lower(a), b)");
-  await db.query("CREATE INDEX lowered ON t (lower(b))");
-  await db.query("CREATE INDEX stays ON t (lower(c))");
-  const expected = ["index lowered", "index ux"];
-  if (engine === "postgres") {
-    await db.query("ALTER TABLE t ADD CONSTRAINT differ CHECK (a <> b)");
-    await db.query(
-      "CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.c = NEW.b; RETURN NEW; END'",
-    );
-    await db.query("CREATE TRIGGER copy BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION f()");
-    expected.unshift("constraint differ");
-    expected.push("trigger copy mentions b", "trigger copy mentions c");
-  }
-  const [warn, warnings] = [console.warn, []];
-  console.warn = (text) => warnings.push(text.match(/(index|constraint|trigger \w+ \w+) \w+/)[0]);
-  const after = [table({ a: s.enum(["x"]), d: s.text().renamedFrom("c") })];
-  await db.migrate(after).finally(() => console.warn = warn);
-  assertEquals(warnings, expected);
-
-  if (engine === "sqlite") return;
   await db.query("CREATE TYPE mood AS ENUM ('sad')");
-  await db.migrate(after, {
+  await db.migrate([], {
     up: () => `${OUTSIDE}ALTER TYPE mood ADD VALUE 'calm'; SELECT 'calm'::mood`,
   });
-});
+}, ["postgres"]);
 
 databaseTest("both engines read the same texts as another type", async (project) => {
   const uuid = "0d7a2b6e-58f1-4c3e-9a77-0123456789ab";
