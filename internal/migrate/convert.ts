@@ -71,7 +71,8 @@ const TO_TEXT: Partial<Record<Family, Sql>> = {
   },
   timestamp: {
     sqlite: same,
-    postgres: (x) => `to_char(${utc(x)}, 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`,
+    // With three decimals as on SQLite, or six where there are microseconds.
+    postgres: (x) => `replace(to_char(${utc(x)}, 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"'), '000Z', 'Z')`,
   },
   date: { sqlite: same, postgres: (x) => `to_char(${x}, 'YYYY-MM-DD')` },
   json: {
@@ -162,6 +163,10 @@ export function convert(
   }
   if (source === "whole" && /^(timestamp|date)$/.test(target)) {
     tests.push(`${x} BETWEEN -62135596800 AND 253402300799`);
+  }
+  if (engine === "postgres" && !direct && /^(timestamp|date)$/.test(source)) {
+    // As text, infinity would become null, and a year BC would lose its era.
+    tests.push(`isfinite(${x}) AND ${x} >= '0001-01-01 00:00Z'`);
   }
   if (engine === "sqlite") {
     if (is32Bit(to) && !is32Bit(from)) {

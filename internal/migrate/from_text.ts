@@ -9,7 +9,8 @@ import type { ColumnDefinition, Engine } from "../schema/types.ts";
 type Reading = (t: string, to: ColumnDefinition) => [value: string, isValid?: string];
 
 const DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]";
-const TIME = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,3}0*)?)?";
+/** To the microsecond, which only Postgres can hold. */
+const TIME = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,6}0*)?)?";
 const ZONE = "(Z| ?[+-](0[0-9]|1[0-4])(:?[0-5][0-9])?)";
 const YES = "'true', 'tru', 'tr', 't', 'yes', 'ye', 'y', 'on', '1'";
 const NO = "'false', 'fals', 'fal', 'fa', 'f', 'no', 'n', 'off', 'of', '0'";

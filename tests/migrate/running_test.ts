@@ -93,7 +93,7 @@ databaseTest("both engines read the same texts as another type", async (project)
         s.timestamp(),
         zones.map((time) => `2030-01-31 ${time}`),
         new Date("2030-01-31T10:00Z"),
-        ["10:00:00.0001", "23:59:60", "24:00", "1:00"].map((time) => `2030-01-31T${time}`),
+        ["10:00:00.0000001", "23:59:60", "24:00", "1:00"].map((time) => `2030-01-31T${time}`),
       ],
     ]
   ) {
@@ -108,6 +108,25 @@ databaseTest("both engines read the same texts as another type", async (project)
     for (const c of texts) await db.insert(one(s.text()), { c });
     await migrateUp(db);
     assertEquals((await db.rows(one(to))).map(({ c }) => c), texts.map(() => value));
+  }
+});
+
+databaseTest("a time keeps all its digits as text, or stops it", async (project, { engine }) => {
+  await using db = await project();
+  const texts = ["00.000", "00.120", "00.123450", "00.000001"].map((s) => `2030-01-31T10:00:${s}Z`);
+  const values = async () => (await db.rows(one(s.text()))).map(({ c }) => c);
+  await db.migrate([one(s.text())]);
+  for (const c of texts) await db.insert(one(s.text()), { c });
+  await db.write([one(s.timestamp())]);
+  if (engine === "sqlite") return await assertRejects(() => migrateUp(db), Error, "00.123450Z");
+  await db.migrate([one(s.text())]);
+  assertEquals(await values(), texts);
+
+  await migrateDown(db);
+  for (const text of ["infinity", "0044-03-15 BC"]) {
+    await db.query(`INSERT INTO t (id, c) VALUES (0, '${text}')`);
+    await assertRejects(() => migrateUp(db), Error, "t.c has a value that does not fit text()");
+    await db.query("DELETE FROM t WHERE id = 0");
   }
 });
 
