@@ -56,6 +56,8 @@ const UNMANAGED = {
   ],
 };
 
+const unread = (name) => `the schema ${name}, which was not read`;
+
 async function legacy(project, engine) {
   const db = await project();
   for (const { sql } of splitScript(OWN[engine] + SHARED, engine)) await db.query(sql);
@@ -133,14 +135,26 @@ databaseTest(
       await copy.query(`ALTER TABLE lines DROP CONSTRAINT known, ADD CONSTRAINT known ${sql}`);
     }
     await copy.query("CREATE INDEX extra ON notes (code)");
+    const others = engine === "postgres" ? await db.query("SELECT current_schema() AS name") : [];
     assertEquals(await adoptDatabase(config), {
       name: "0001_adopt",
       written: [],
-      unmanaged: ["the index extra"],
+      unmanaged: ["the index extra", ...others.map(({ name }) => unread(name))],
     });
     assertEquals(await migrateUp(config), []);
   },
 );
+
+databaseTest("the schemas that are not read are named", async (project) => {
+  await using db = await project();
+  for (const name of ["audit", '"Sales"', "empty"]) await db.query(`CREATE SCHEMA ${name}`);
+  for (const name of ["audit", '"Sales"']) await db.query(`CREATE TABLE ${name}.log (at DATE)`);
+  await assertRejects(() => adoptDatabase(db), Error, "one of the others (Sales, audit)");
+  await db.query("CREATE TABLE own (at DATE)");
+  const { unmanaged, written } = await adoptDatabase(db);
+  assertEquals(unmanaged, [unread("Sales"), unread("audit")]);
+  assertStringIncludes(await Deno.readTextFile(written[0]), unread("audit"));
+}, ["postgres"]);
 
 databaseTest("the command line adopts, beside its config", async (project) => {
   await using db = await legacy(project, "sqlite");

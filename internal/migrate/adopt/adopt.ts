@@ -24,7 +24,10 @@ export interface Adoption {
   name: string;
   /** The paths that were written. A copy of an adopted database needs none. */
   written: string[];
-  /** What the database has and the tables do not say. Of a copy, what it has beyond the original. */
+  /**
+   * What the database has and the tables do not say. Of a copy, what it has beyond the original. The
+   * other schemas of Postgres come last.
+   */
   unmanaged: string[];
 }
 
@@ -59,16 +62,25 @@ export function adopt(
     const known = record.status.find(({ state }) => state !== "pending");
     if (known) refuse(`it has migrations already, such as ${known.name}`);
     const catalog = await (engine === "sqlite" ? readSqlite : readPostgres)(query);
+    const { otherSchemas = [] } = catalog;
     if (!catalog.parts.some(({ label }) => label.startsWith("the table "))) {
-      refuse("it has no tables. A new database only needs migrate up");
+      refuse(
+        otherSchemas.length > 0
+          ? `its current schema has no tables. To adopt one of the others (${
+            otherSchemas.join(", ")
+          }), put it first on the search_path`
+          : "it has no tables. A new database only needs migrate up",
+      );
     }
+    const unread = otherSchemas.map((name) => `the schema ${name}, which was not read`);
     if (migrations.length > 0) {
       const unmanaged = compare(migrations[0], printsOf(catalog, engine), engine);
       await record.write(migrations[0].name, scripts[0].checksum);
-      return { name: migrations[0].name, written: [], unmanaged };
+      return { name: migrations[0].name, written: [], unmanaged: [...unmanaged, ...unread] };
     }
 
-    const { declarations, unmanaged } = declareAll(catalog);
+    const { declarations, unmanaged: own } = declareAll(catalog);
+    const unmanaged = [...own, ...unread];
     const tables = keepSpelling(
       catalog.tables,
       resolveTables(declarations.map((table) => tableOf(table).definition)),

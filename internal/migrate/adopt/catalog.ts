@@ -22,6 +22,8 @@ export interface Catalog {
   readonly tables: readonly TableDefinition[];
   /** What the tables do not say. */
   readonly unmanaged: readonly string[];
+  /** The schemas of Postgres that were not read. */
+  readonly otherSchemas?: readonly string[];
 }
 
 /** The default that `text` stands for, if it is a value of the column's type just as it is. */

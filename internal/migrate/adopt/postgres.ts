@@ -9,7 +9,7 @@ import type {
 import type { Query } from "../database.ts";
 import { type Catalog, literalDefault } from "./catalog.ts";
 import { asFirstWritten } from "./in_list.ts";
-import { readParts, RELATIONS, rowsOf } from "./postgres_parts.ts";
+import { readOtherSchemas, readParts, RELATIONS, rowsOf } from "./postgres_parts.ts";
 
 interface FoundColumn {
   readonly owner: string;
@@ -189,5 +189,6 @@ export async function readPostgres(query: Query): Promise<Catalog> {
       ...unmanaged,
       ...leftOut.map((label) => `${label}, which the first migration does not make`),
     ],
+    otherSchemas: await readOtherSchemas(query),
   };
 }

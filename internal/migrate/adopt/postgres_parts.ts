@@ -149,16 +149,26 @@ const WHOLES =
 const NEEDS = `SELECT objid AS id, refobjid AS needed FROM pg_depend WHERE refobjid >= 16384
   AND deptype IN ('n', 'a') AND objid NOT IN (SELECT seqrelid FROM pg_sequence) ORDER BY 2`;
 
-/** All else in the schema, and what lies beyond it. */
+/** All else in the schema. */
 const REST =
   `SELECT objid AS id, 'the ' || pg_describe_object(classid, objid, 0) AS label FROM pg_depend d
     WHERE refclassid = 'pg_namespace'::regclass AND refobjid = ${HERE} AND ${standsAlone("d.objid")}
       AND pg_describe_object(classid, objid, 0) !~ ' aldis_'
   UNION ALL SELECT NULL, 'the privileges on ' || relname FROM ${RELATIONS} r WHERE relacl IS NOT NULL
   UNION ALL SELECT NULL, 'the invalid index ' || relname FROM ${RELATIONS} r JOIN pg_index ON indexrelid = r.oid AND NOT indisvalid
-  UNION ALL SELECT NULL, 'the schema ' || nspname FROM pg_namespace n WHERE nspname !~ '^pg_|^information_schema$'
-    AND n.oid <> ${HERE} AND EXISTS (SELECT 1 FROM pg_class WHERE relnamespace = n.oid)
   ORDER BY 2`;
+
+/** The other schemas that hold anything. */
+export async function readOtherSchemas(query: Query): Promise<string[]> {
+  const rows = await rowsOf<{ name: string }>(
+    query,
+    `SELECT nspname AS name FROM pg_namespace n
+    WHERE nspname !~ '^pg_|^information_schema$' AND nspname IS DISTINCT FROM current_schema()
+      AND EXISTS (SELECT 1 FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)
+    ORDER BY 1`,
+  );
+  return rows.map(({ name }) => name);
+}
 
 /** `leftOut` has the labels of what no statement makes. */
 export async function readParts(query: Query): Promise<{ parts: Part[]; leftOut: string[] }> {
