@@ -9,6 +9,7 @@ import type { JsonSchema, Schema } from "./decode.ts";
 import { show } from "./internal/base/check.ts";
 import { definitionOf, Definitions, keywords, Run } from "./internal/decode/core.ts";
 import { METHODS, RESPONSE_KEY } from "./internal/openapi/document_keys.ts";
+import { describeInput, describeSecurity, originOf } from "./internal/openapi/generated.ts";
 import {
   checkRequirements,
   checkSchemes,
@@ -104,6 +105,7 @@ export function openapi(
   const paths: Document["paths"] = {};
   const namesByShape = new Map<string, string[]>();
   const ids = new Set<string>();
+  const found: Record<string, SecurityScheme> = {};
 
   const routes = table.routes.filter(({ isRedirect }) => !isRedirect);
   // A wildcard, or a route for every method, fills only the places that are left.
@@ -128,10 +130,11 @@ export function openapi(
       let id = wanted;
       for (let n = 2; id && ids.has(id); n++) id = `${wanted}${n}`;
       if (id) ids.add(id);
+      const origin = originOf(route);
       item[method] = keywords({
         operationId: id,
         ...describeRoute(route, own.map((name, i) => [name, names[i]]), definitions),
-        security: checkRequirements(
+        security: (origin && describeSecurity(origin, schemes, found)) ?? checkRequirements(
           route.contract.security,
           schemes,
           labelOf(method, route.pattern.path),
@@ -139,7 +142,10 @@ export function openapi(
       });
     }
   }
-  const components = { schemas: definitions.schemas, securitySchemes };
+  const components = {
+    schemas: definitions.schemas,
+    securitySchemes: Object.keys(found).length > 0 ? { ...schemes, ...found } : securitySchemes,
+  };
   return JSON.parse(JSON.stringify({ openapi: "3.1.0", info, security, paths, components }));
 }
 
@@ -157,23 +163,29 @@ function pathOf({ pattern }: Route, names: readonly string[]): string {
 }
 
 function describeRoute(
-  { description, contract }: Route,
+  route: Route,
   names: [own: string, shown: string][],
   definitions: Definitions,
 ): JsonSchema {
-  const { params, query, body, responses = {} } = contract;
+  const { description, contract: { params, query, body, responses = {} } } = route;
+  const origin = originOf(route);
+  const generated = origin && describeInput(origin.operation, new Map(names), definitions);
+  const given = generated?.parameters ?? [];
   const inPath = new Map(fieldsOf(params, definitions).map(({ name, schema }) => [name, schema]));
   const parameters = [
-    ...names.map(([own, name]) => ({
-      name,
-      in: "path",
-      required: true,
-      schema: inPath.get(own) ?? { type: "string" },
-    })),
+    ...names.filter(([, name]) => !given.some((one) => one.in === "path" && one.name === name)).map(
+      ([own, name]) => ({
+        name,
+        in: "path",
+        required: true,
+        schema: inPath.get(own) ?? { type: "string" },
+      }),
+    ),
     ...fieldsOf(query, definitions).map((field) => {
       const isObject = flatten(field.schema, definitions).type === "object";
       return { ...field, in: "query", ...isObject && { style: "deepObject", explode: true } };
     }),
+    ...given,
   ];
   const answers = Object.entries(responses).filter(([, declared]) => declared !== undefined).map((
     [status, declared],
@@ -182,7 +194,7 @@ function describeRoute(
     summary: description?.split("\n")[0],
     description,
     parameters: parameters.length > 0 ? parameters : undefined,
-    requestBody: body && describeBody(body, definitions),
+    requestBody: body ? describeBody(body, definitions) : generated?.requestBody,
     responses: answers.length > 0
       ? Object.fromEntries(answers)
       : { default: { description: "Not declared" } },

@@ -216,3 +216,47 @@ Deno.test("security that a document could not hold is refused", () => {
     );
   }
 });
+
+Deno.test("a generated router's document keeps its security, parameters and bodies", async () => {
+  const json = (schema) => ({ "application/json": { schema } });
+  const parameters = [
+    { name: "ship-id", in: "path", required: true, schema: { type: "boolean" } },
+    { name: "near", in: "query", content: json({ type: "boolean" }) },
+    {
+      name: "tags",
+      in: "query",
+      explode: false,
+      schema: { type: "array", items: { type: "string" } },
+    },
+    { name: "X-Trace", in: "header", required: true, schema: { type: "string" } },
+  ];
+  const requestBody = {
+    required: true,
+    content: { ...json({ $ref: "#/components/schemas/Name" }), "image/png": {} },
+  };
+  const security = [{ token: ["write"], key: [] }, {}];
+  const routerWith = async (securitySchemes) =>
+    (await importServer({
+      paths: { "/ships/{ship-id}": { put: { parameters, requestBody, security }, get: {} } },
+      components: { securitySchemes, schemas: { Name: { type: "string", minLength: 2 } } },
+    })).createRouter({});
+  const oauth = { type: "oauth2", flows: {} };
+  const cookie = { type: "apiKey", in: "cookie", name: "key" };
+  const app = new Router()
+    .mount("/:port", await routerWith(securitySchemes))
+    .mount("/old/v1", await routerWith({ token: oauth, key: cookie }));
+
+  const { paths, components } = openapi(app, INFO);
+  const { put, get } = paths["/{port}/ships/{ship-id}"];
+  assertEquals([put.parameters.slice(1), put.requestBody, put.security], [
+    parameters,
+    requestBody,
+    security,
+  ]);
+  assertEquals([put.parameters[0].name, get.security], ["port", undefined]);
+  assertEquals(components.schemas.Name, { type: "string", minLength: 2 });
+  assertEquals(components.securitySchemes, { ...securitySchemes, key2: cookie });
+  assertEquals(paths["/old/v1/ships/{ship-id}"].put.security[0], { token: ["write"], key2: [] });
+  const declared = openapi(app, INFO, { securitySchemes: { token: oauth } });
+  assertEquals(declared.components.securitySchemes.token, oauth);
+});

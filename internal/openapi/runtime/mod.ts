@@ -11,6 +11,7 @@ import type { Awaitable } from "../../base/awaitable.ts";
 import { methodOf } from "../../base/objects.ts";
 import { checkLimits } from "../../request/input.ts";
 import { parsePattern } from "../../router/pattern.ts";
+import { ORIGIN } from "../document_keys.ts";
 import {
   type Answer,
   type Body,
@@ -117,10 +118,11 @@ export function createRouter<Context>(
   for (const [name, operation] of Object.entries(api.operations)) {
     const { describe, parameters = {} } = operation;
     const { segments } = parsePattern(operation.path, `add the operation ${name}`);
+    const options = { name, describe, [ORIGIN]: { operation, schemes: api.schemes } };
     router.on(
       operation.method,
       operation.path,
-      { name, describe },
+      options,
       async (request, { params, context }) => {
         const handler = methodOf(handlers, name);
         if (typeof handler !== "function") {
