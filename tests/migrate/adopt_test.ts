@@ -156,6 +156,22 @@ databaseTest("the schemas that are not read are named", async (project) => {
   assertStringIncludes(await Deno.readTextFile(written[0]), unread("audit"));
 }, ["postgres"]);
 
+databaseTest("privileges are named wherever they are", async (project) => {
+  await using db = await project();
+  const [{ home }] = await db.query("SELECT current_schema() AS home");
+  await db.query("CREATE TABLE own (at DATE)");
+  await db.query("CREATE FUNCTION one() RETURNS int LANGUAGE sql RETURN 1");
+  for (const what of ["SELECT (at) ON own", "ALL ON FUNCTION one", `USAGE ON SCHEMA ${home}`]) {
+    await db.query(`GRANT ${what} TO pg_monitor`);
+  }
+  assertEquals(
+    (await adoptDatabase(db)).unmanaged.slice(1),
+    ["own", "the function one()", `the schema ${home}`].map((what) =>
+      `the privileges on ${what}, which the first migration does not make`
+    ),
+  );
+}, ["postgres"]);
+
 databaseTest("the command line adopts, beside its config", async (project) => {
   await using db = await legacy(project, "sqlite");
   await Deno.writeTextFile(

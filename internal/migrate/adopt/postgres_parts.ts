@@ -155,6 +155,11 @@ const REST =
     WHERE refclassid = 'pg_namespace'::regclass AND refobjid = ${HERE} AND ${standsAlone("d.objid")}
       AND pg_describe_object(classid, objid, 0) !~ ' aldis_'
   UNION ALL SELECT NULL, 'the privileges on ' || relname FROM ${RELATIONS} r WHERE relacl IS NOT NULL
+    OR EXISTS (SELECT 1 FROM pg_attribute WHERE attrelid = r.oid AND attacl IS NOT NULL)
+  UNION ALL SELECT NULL, 'the privileges on the function ' || p.oid::regprocedure FROM pg_proc p
+    WHERE pronamespace = ${HERE} AND proacl IS NOT NULL AND ${standsAlone("p.oid")}
+  UNION ALL SELECT NULL, 'the privileges on the schema ' || nspname FROM pg_namespace n WHERE n.oid = ${HERE}
+    AND nspacl::text IS DISTINCT FROM (SELECT initprivs::text FROM pg_init_privs WHERE (classoid, objoid) = (n.tableoid, n.oid))
   UNION ALL SELECT NULL, 'the invalid index ' || relname FROM ${RELATIONS} r JOIN pg_index ON indexrelid = r.oid AND NOT indisvalid
   ORDER BY 2`;
 
