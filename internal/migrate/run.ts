@@ -16,6 +16,8 @@ import { watchUnmanaged } from "./unmanaged/watch.ts";
 
 const BEGINS_OR_ENDS =
   /^(BEGIN|START TRANSACTION|COMMIT|END|ABORT|ROLLBACK(?! (TRANSACTION |WORK )?TO)|PREPARE TRANSACTION) /;
+/** The errors of Postgres whose detail names the view or trigger that is in the way. */
+const IN_USE = /^(2BP01|0A000)$/;
 
 export interface Script {
   /** The name of its migration. */
@@ -181,10 +183,12 @@ function failure(
   // The user knows the table by its own name.
   const table = statements.slice(index).map((drop, i, rest) => swappedTable(drop, rest[i + 1]))
     .find(Boolean);
-  const reason = messageOf(cause).replaceAll(REBUILT, () => table ?? REBUILT);
+  const { code, detail } = Object(cause) as { code?: string; detail?: string };
+  const dependents = detail && IN_USE.test(code ?? "") ? ` (${detail.replaceAll("\n", "; ")})` : "";
+  const reason = messageOf(cause).replaceAll(REBUILT, () => table ?? REBUILT) + dependents;
   const advice = /(inside|from within) a transaction/.test(reason)
     ? `. Start the file with the line "${NO_TRANSACTION}"`
-    : isFirst && (/already exists/.test(reason) || Object(cause).code === "42P07")
+    : isFirst && (/already exists/.test(reason) || code === "42P07")
     ? ". For a database that has its tables already, run migrate adopt"
     : "";
   return new Error(`Cannot run ${place}: ${reason}${advice}`, { cause });

@@ -128,7 +128,7 @@ databaseTest(
     await db.query("CREATE TRIGGER on_b BEFORE UPDATE OF b ON t FOR EACH ROW EXECUTE FUNCTION f()");
     await db.query("CREATE VIEW v AS SELECT b FROM t");
     const made = await db.write([table({ a: s.text(), e: s.text().renamedFrom("c") })]);
-    await assertRejects(() => migrateUp(db), Error, "depend");
+    await assertRejects(() => migrateUp(db), Error, "view v depends on column b");
     await edit(db, made, (sql) => sql.replace('DROP COLUMN "b"', "$& CASCADE"));
     const { message } = await assertRejects(() => migrateUp(db));
     assertEquals(lostIn(message), ["t.b: trigger on_b on table t", "t.b: view v"]);
