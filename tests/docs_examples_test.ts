@@ -21,10 +21,8 @@ const NOT_CHECKED = [
   "testing.md",
   // This imports from JSR.
   "std.md",
-  // These open with fragments.
-  "migrations.md",
+  // This imports generated code.
   "openapi.md",
-  "schema.md",
 ];
 
 const read = (url) => readFileSync(url, "utf8");
