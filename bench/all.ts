@@ -2,6 +2,7 @@
 
 const ALL = [
   "sse",
+  "capacity",
   "routing",
   "http",
   "html",

@@ -20,8 +20,8 @@ export function usage(request: Request): Response {
   return Response.json({ cpu: user + system, rss, heap: heapUsed });
 }
 
-export async function startServer(script: string, args: string[]) {
-  const server = await startApp(script, { args, flags: ["-A", "--v8-flags=--expose-gc"] });
+export async function startServer(script: string, args: string[], env = {}) {
+  const server = await startApp(script, { args, env, flags: ["-A", "--v8-flags=--expose-gc"] });
   const ask = async (path: string): Promise<Usage> =>
     await (await fetch(server.origin + path)).json();
   return Object.assign(server, {

@@ -1,38 +1,24 @@
 /** Server CPU time for each delivery, and memory for each idle listener. */
 
+import { numbersIn, openListeners } from "./listeners.ts";
 import { compare, expect } from "./measure.ts";
 import { startServer } from "./server.ts";
 
-const END_OF_MESSAGE = "!".charCodeAt(0);
-
-/** Raw sockets that count the messages they get. The first also checks their text and order. */
-async function openListeners(port: number, count: number) {
-  const connections: Deno.Conn[] = [];
+/** Listeners that count the messages they get. The first also checks their text and order. */
+async function openAudience(name: string, port: number, count: number) {
   const counts = new Array<number>(count).fill(0);
   let [sample, total, goal, onGoal] = ["", 0, 0, () => {}];
-
-  async function listen(index: number): Promise<void> {
-    const connection = await Deno.connect({ hostname: "127.0.0.1", port });
-    connections.push(connection);
-    await connection.write(
-      new TextEncoder().encode("GET /listen HTTP/1.1\r\nHost: localhost\r\n\r\n"),
-    );
-    const buffer = new Uint8Array(count > 1000 ? 1024 : 16_384);
-    await connection.read(buffer);
-    (async () => {
-      for (let size; (size = await connection.read(buffer).catch(() => null));) {
-        const bytes = buffer.subarray(0, size);
-        if (index === 0) sample += new TextDecoder().decode(bytes);
-        for (let at = -1; (at = bytes.indexOf(END_OF_MESSAGE, at + 1)) !== -1; total++) {
-          counts[index]++;
-        }
-        if (total >= goal) onGoal();
-      }
-    })();
-  }
-  for (let i = 0; i < count; i += 100) {
-    await Promise.all(Array.from({ length: 100 }, (_, j) => listen(i + j)));
-  }
+  const listeners = await openListeners(count, (index) => ({
+    port,
+    topic: 0,
+    isSocketIo: name === "socket.io",
+    bufferSize: count > 1000 ? 1024 : 16_384,
+    onRead(messages, bytes) {
+      if (index === 0) sample += new TextDecoder().decode(bytes);
+      counts[index] += messages;
+      if ((total += messages) >= goal) onGoal();
+    },
+  }));
 
   return {
     async deliver(messages: number, send: () => Promise<unknown>): Promise<void> {
@@ -40,10 +26,8 @@ async function openListeners(port: number, count: number) {
       await Promise.all([new Promise<void>((resolve) => onGoal = resolve), send()]);
     },
     [Symbol.dispose]() {
-      for (const connection of connections) connection.close();
-      const numbers = [...sample.matchAll(/data: ?(\d+)\.+!\n/g)].map(([, number]) =>
-        Number(number)
-      );
+      listeners[Symbol.dispose]();
+      const numbers = numbersIn(sample);
       expect(
         counts.every((n) => n === goal / count) && numbers.length === goal / count &&
           numbers.every((n, i) => n === i),
@@ -63,7 +47,7 @@ async function cpuForEachDelivery(
   query = "",
 ): Promise<number> {
   await using server = await start(name);
-  using clients = await openListeners(server.port, listeners);
+  using clients = await openAudience(name, server.port, listeners);
   const send = async () => (await fetch(`${server.origin}/send?count=${burst}${query}`)).text();
   let used = 0;
   for (const times of [Math.ceil(rounds / 2), rounds]) {
@@ -77,12 +61,12 @@ async function cpuForEachDelivery(
 async function memoryForEachListener(name: string): Promise<number> {
   await using server = await start(name);
   const before = await server.usage();
-  using clients = await openListeners(server.port, 10_000);
+  using clients = await openAudience(name, server.port, 10_000);
   await clients.deliver(1, async () => (await fetch(`${server.origin}/send?count=1`)).text());
   return ((await server.usage()).rss - before.rss) / 10_000;
 }
 
-const ALL = ["aldis", "bare loop", "better-sse", "hono"];
+const ALL = ["aldis", "bare loop", "socket.io", "better-sse", "hono"];
 // The peers take a write for each message, so fewer bursts give them as much work.
 const bursts = (name: string) => ALL.indexOf(name) < 2 ? 60 : 4;
 
