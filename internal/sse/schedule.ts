@@ -19,24 +19,57 @@ const timers = globalThis as unknown as {
 /** About how many messages all replays together may write between two flushes. */
 const REPLAY_BUDGET = 20_000;
 
+/** A flush of fewer streams is too cheap to rest after. */
+const CROWD = 64;
+const MAX_REST = 25;
+
 let replayBudget = REPLAY_BUDGET;
 let waiting: Flushable[] = [];
-let nextFlush: unknown;
+let hasLiveMessages = false;
+/** Cancels the next step, if one is planned. */
+let cancel: (() => void) | undefined;
 
 /** Flushes after the microtasks have run, so that a loop of awaited sends is still one write. */
-export function flushSoon(stream: Flushable): void {
-  if (waiting.push(stream) === 1) nextFlush = timers.setImmediate(flushAll);
+export function flushSoon(stream: Flushable, isLive = false): void {
+  waiting.push(stream);
+  hasLiveMessages ||= isLive;
+  if (!cancel) nextTurn(flushAndWatch);
 }
 
 /** Flushes now what is waiting, and leaves no timer behind. */
 export function flushAll(): void {
+  cancel?.();
+  cancel = undefined;
   if (waiting.length === 0) return;
-  timers.clearImmediate(nextFlush);
   const streams = waiting;
   waiting = [];
+  hasLiveMessages = false;
   replayBudget = REPLAY_BUDGET;
   const encoder = new BurstEncoder();
   for (const stream of streams) stream.flush(encoder);
+}
+
+/**
+ * The runtime writes to the sockets before the next turn. If live messages have come by then, they
+ * come faster than they can be written one by one. The next flush then waits for as long as this
+ * one took, and all that comes meanwhile shares a write.
+ */
+function flushAndWatch(): void {
+  if (waiting.length < CROWD) return flushAll();
+  const start = performance.now();
+  flushAll();
+  cancel?.();
+  nextTurn(() => {
+    // Replays and iterables go at their reader's pace, so a rest would gather nothing for them.
+    if (!hasLiveMessages) return flushAndWatch();
+    const timer = setTimeout(flushAndWatch, Math.min(performance.now() - start, MAX_REST));
+    cancel = () => clearTimeout(timer);
+  });
+}
+
+function nextTurn(step: () => void): void {
+  const handle = timers.setImmediate(step);
+  cancel = () => timers.clearImmediate(handle);
 }
 
 /** If not, a replay waits for the next flush, so that many at once do not stall the server. */

@@ -103,7 +103,7 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
   protected override onMessage(message: Message<T>): void {
     if (!this.#pending) {
       this.#pending = [message];
-      flushSoon(this);
+      flushSoon(this, true);
     } else if (this.#pending.push(message) > DEFAULT_MAX_LAG && this.#isTakingSnapshot) {
       this.#connection.cutOff();
     }
