@@ -102,6 +102,11 @@ remoteKvTest(
     for (const name of ["0", "1999"]) await logOn(broker, name).append(records(1));
     await eventually(() => wakes[0] > 0 && wakes[1999] > 0);
     assertLess(server.mock.watches.size, 200);
+
+    wakes[Symbol.dispose]();
+    await eventually(() => server.mock.watches.size === 0);
+    // A probe may be on its way.
+    await logOn(broker, "0").append(records(1));
   },
 );
 

@@ -93,7 +93,9 @@ export function serveKvConnect() {
     "/data/atomic_write": write,
     "/data/watch": watch,
   };
-  const http = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+  const abort = new AbortController();
+  const options = { hostname: "127.0.0.1", port: 0, signal: abort.signal, onListen() {} };
+  const http = Deno.serve(options, async (request) => {
     const action = ACTIONS[new URL(request.url).pathname];
     if (!action) {
       return Response.json({
@@ -129,10 +131,11 @@ export function serveKvConnect() {
       watches.forEach((watch) => watch.tell());
     },
     async stop() {
-      const stopped = http.shutdown();
       for (const watch of watches) watch.end();
       watches.clear();
-      await stopped;
+      // A graceful shutdown can wait for ever on Deno 2.5, for a stream that was cancelled unopened.
+      abort.abort();
+      await http.finished;
     },
   };
   return server;
