@@ -9,9 +9,17 @@ export function listen(app, options = {}) {
   return Object.assign(server, { origin: `http://127.0.0.1:${server.addr.port}` });
 }
 
+/** It is below the range from which the system gives ports, so no connection takes it meanwhile. */
 export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
+  while (true) {
+    const port = 11_000 + Math.floor(Math.random() * 21_000);
+    try {
+      Deno.listen({ hostname: "127.0.0.1", port }).close();
+      return port;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
 }
 
 /** Sends a request exactly as written, and returns the open connection. */
