@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertGreater, assertLess, assertStringIncludes } from "@std/assert";
 import config from "../deno.json" with { type: "json" };
 import { EventReader } from "./support/events.ts";
 import { createProject } from "./support/generated.ts";
@@ -72,4 +72,14 @@ Deno.test("the README's program runs from the packed tarball", async () => {
       assert(typings.includes(new URL(`${path}.d.ts`, url).href), `${url} needs ${path}`);
     }
   }
+});
+
+Deno.test("client.ts is under 4 KiB, minified and gzipped", async () => {
+  const args = ["bundle", "--quiet", "--minify", "--platform=browser", "client.ts"];
+  const { stdout } = await new Deno.Command(Deno.execPath(), { args, cwd: ROOT }).output();
+  const packed = await new Response(
+    new Blob([stdout]).stream().pipeThrough(new CompressionStream("gzip")),
+  ).bytes();
+  assertGreater(packed.length, 1000);
+  assertLess(packed.length, 4096);
 });

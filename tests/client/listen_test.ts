@@ -12,7 +12,7 @@ import { decode as d, Router, Signal, sse } from "../../mod.ts";
 import { z } from "../support/libraries.ts";
 import { take, values } from "../support/listeners.ts";
 import { listen as serve, relay } from "../support/net.ts";
-import { ROOT, spawn } from "../support/process.ts";
+import { spawn } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { becomes, delay, eventually } from "../support/wait.ts";
 
@@ -220,14 +220,4 @@ Deno.test("the served module is cacheable, and works in Node", async () => {
   const node = spawn("node", ["--input-type=module", "--eval", program]);
   await node.exited;
   assertEquals(node.output, "from Deno\n");
-});
-
-Deno.test("the whole module is under 4 KiB, minified and gzipped", async () => {
-  const args = ["bundle", "--quiet", "--minify", "--platform=browser", "client.ts"];
-  const { stdout } = await new Deno.Command(Deno.execPath(), { args, cwd: ROOT }).output();
-  const packed = await new Response(
-    new Blob([stdout]).stream().pipeThrough(new CompressionStream("gzip")),
-  ).bytes();
-  assertGreater(packed.length, 1000);
-  assertLess(packed.length, 4096);
 });
