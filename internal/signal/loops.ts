@@ -12,7 +12,10 @@ export interface Loop {
 
 type Logs = readonly { readonly loops: Set<Loop> }[];
 
-const { setImmediate = setTimeout } = globalThis as { setImmediate?: (run: () => void) => unknown };
+/** Deno loads its timers when one is first named, which would double the time to import Aldis. */
+function nextTurn(run: () => void): void {
+  ((globalThis as { setImmediate?: (run: () => void) => unknown }).setImmediate ?? setTimeout)(run);
+}
 
 /**
  * Calls `then` at once if the loops are idle, and else at the start of a later turn, when they have
@@ -26,11 +29,11 @@ export function whenSettled(
 ): void {
   if (logs.every(({ loops }) => loops.values().every((loop) => loop.isIdle))) return then();
   let loops: Loop[] | undefined;
-  setImmediate(function check() {
+  nextTurn(function check() {
     // Taken only now, because a loop that had a gap has by now subscribed again.
     loops ??= logs.flatMap(({ loops }) => [...loops]);
     const loading = loops.flatMap((loop) => loop.loading ?? []);
-    const again = () => setImmediate(check);
+    const again = () => nextTurn(check);
     if (loading.length === 0) then();
     else Promise.all(loading).then(again, onOutage ?? again);
   });
