@@ -28,31 +28,33 @@ const NAME = /^[^\s{}:*/?#()]+$/;
 const NO_NAMES: readonly string[] = [];
 const NO_TEXT: readonly string[] = ["", ""];
 
-/** A table repeats few segments many times, and reading each once shortens a cold start. */
+const ROOT: Pattern = { path: "/", segments: [], names: NO_NAMES };
+
+/** A table repeats few segments and prefixes many times, and reading each once shortens a cold start. */
 const knownSegments = new Map<string, Segment>();
+const knownPatterns = new Map<string, Pattern>();
+const MAX_KNOWN = 10_000;
 
 /** `action` completes "Cannot …" in an error. */
 export function parsePattern(written: string, action: string): Pattern {
-  const parts = written.split("/");
-  const segments: Segment[] = [];
-  const names: string[] = [];
-  let path = "";
-  for (let i = 0; i < parts.length; i++) {
-    const part = parts[i];
-    if (part === "") continue;
-    if (segments[segments.length - 1]?.kind === "wildcard") {
-      refuse(action, "a wildcard must come last");
-    }
-    const segment = knownSegments.get(part) ?? learnSegment(part, action);
-    for (let j = 0; j < segment.names.length; j++) {
-      const name = segment.names[j];
-      if (names.includes(name)) refuse(action, `it has two parameters named ${name}`);
-      names.push(name);
-    }
-    segments.push(segment);
-    path += `/${part}`;
+  let pattern = knownPatterns.get(written);
+  if (pattern) return pattern;
+  const slash = written.lastIndexOf("/");
+  pattern = slash > 0 ? parsePattern(written.slice(0, slash), action) : ROOT;
+  if (slash < written.length - 1) pattern = extend(pattern, written.slice(slash + 1), action);
+  if (knownPatterns.size < MAX_KNOWN) knownPatterns.set(written, pattern);
+  return pattern;
+}
+
+function extend({ path, segments, names }: Pattern, part: string, action: string): Pattern {
+  if (segments.at(-1)?.kind === "wildcard") refuse(action, "a wildcard must come last");
+  const segment = knownSegments.get(part) ?? learnSegment(part, action);
+  for (let i = 0; i < segment.names.length; i++) {
+    const name = segment.names[i];
+    if (names.includes(name)) refuse(action, `it has two parameters named ${name}`);
+    names = names.concat(name);
   }
-  return { path: path || "/", segments, names };
+  return { path: `${path === "/" ? "" : path}/${part}`, segments: segments.concat(segment), names };
 }
 
 function refuse(action: string, reason: string): never {
@@ -70,12 +72,15 @@ function learnSegment(part: string, action: string): Segment {
     names: names.map((name) => Object.keys({ [name]: 0 })[0]),
     hash: hashOf(texts[0]),
   };
-  if (knownSegments.size < 10_000) knownSegments.set(part, segment);
+  if (knownSegments.size < MAX_KNOWN) knownSegments.set(part, segment);
   return segment;
 }
 
 function parseSegment(part: string, refuse: (reason: string) => never): Omit<Segment, "hash"> {
-  if (/^[\w-]+$/.test(part)) return { kind: "static", texts: [part], names: NO_NAMES };
+  // The usual forms come first, because each further expression is compiled when it first runs.
+  const [, colon, word] = /^(:?)([\w-]+)$/.exec(part) ?? [];
+  if (colon) return { kind: "parameter", texts: NO_TEXT, names: [word] };
+  if (word) return { kind: "static", texts: [word], names: NO_NAMES };
   if (/[?#]/.test(part)) refuse("a path has no ? or #. Add one route for each optional part");
   if (part[0] === "*") {
     return { kind: "wildcard", texts: NO_TEXT, names: part === "*" ? NO_NAMES : [part.slice(1)] };

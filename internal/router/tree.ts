@@ -13,6 +13,23 @@ interface MixedBranch<T> {
   readonly node: Node<T>;
 }
 
+/** What ends at a node for one method. A chain of these is quicker to make and to search than a map. */
+interface Ending<T> {
+  readonly method: string;
+  readonly item: T;
+  readonly next: Ending<T> | undefined;
+}
+
+/** In the order in which they were added. */
+function itemsOf<T>(ending: Ending<T> | undefined): T[] {
+  return ending ? [...itemsOf(ending.next), ending.item] : [];
+}
+
+function itemFor<T>(ending: Ending<T> | undefined, method: string): T | undefined {
+  while (ending && ending.method !== method) ending = ending.next;
+  return ending?.item;
+}
+
 class Node<T> {
   /** By the hash of their text. Those that share one are chained through `sibling`. */
   statics: Map<number, Node<T>> | undefined;
@@ -22,7 +39,7 @@ class Node<T> {
   mixed: MixedBranch<T>[] | undefined;
   parameter: Node<T> | undefined;
   wildcard: Node<T> | undefined;
-  methods: Map<string, T> | undefined;
+  endings: Ending<T> | undefined;
 
   child({ kind, texts, hash }: Segment): Node<T> {
     if (kind === "parameter") return this.parameter ??= new Node();
@@ -49,11 +66,11 @@ class Node<T> {
 }
 
 /** Chooses among the routes that end at one node, or returns nothing to keep searching. */
-type Picker<T> = (methods: Map<string, T>, method: string) => T | undefined;
+type Picker<T> = (endings: Ending<T>, method: string) => T | undefined;
 
-function pickByMethod<T>(methods: Map<string, T>, method: string): T | undefined {
-  return methods.get(method) ?? (method === "HEAD" ? methods.get("GET") : undefined) ??
-    methods.get(ANY_METHOD);
+function pickByMethod<T>(endings: Ending<T>, method: string): T | undefined {
+  return itemFor(endings, method) ?? (method === "HEAD" ? itemFor(endings, "GET") : undefined) ??
+    itemFor(endings, ANY_METHOD);
 }
 
 export class Tree<T> {
@@ -63,8 +80,8 @@ export class Tree<T> {
   add(method: string, pattern: Pattern, item: T): T | undefined {
     let node = this.#root;
     for (let i = 0; i < pattern.segments.length; i++) node = node.child(pattern.segments[i]);
-    const rival = (node.methods ??= new Map()).get(method);
-    if (!rival) node.methods.set(method, item);
+    const rival = itemFor(node.endings, method);
+    if (!rival) node.endings = { method, item, next: node.endings };
     return rival;
   }
 
@@ -76,7 +93,7 @@ export class Tree<T> {
   /** The matches for every method, best first. */
   findAll(path: Path): T[] {
     const found: T[] = [];
-    search<T>(this.#root, path, 0, [], "", (methods) => void found.push(...methods.values()));
+    search<T>(this.#root, path, 0, [], "", (endings) => void found.push(...itemsOf(endings)));
     return found;
   }
 }
@@ -91,7 +108,7 @@ function search<T>(
 ): T | undefined {
   let found: T | undefined;
   if (at === path.length) {
-    if (node.methods && (found = pick(node.methods, method))) return found;
+    if (node.endings && (found = pick(node.endings, method))) return found;
   } else {
     let exact = node.statics?.get(path.hashes[at]);
     while (exact && !path.is(at, exact.text)) exact = exact.sibling;
@@ -111,7 +128,7 @@ function search<T>(
       values.pop();
     }
   }
-  if (node.wildcard && (found = pick(node.wildcard.methods!, method))) {
+  if (node.wildcard && (found = pick(node.wildcard.endings!, method))) {
     values.push(joinRest(path, at));
   }
   return found;
