@@ -8,8 +8,10 @@ import type { Schema } from "../decode/types.ts";
 import { InputError, invalid } from "../http/input_error.ts";
 import { limitedChunks, type Limits, parseHeader, TextBody } from "./bytes.ts";
 import { type Field, nest, queryFields, readUrlencoded, typedValues } from "./fields.ts";
-import { readJson } from "./json.ts";
-import { readMultipart } from "./multipart.ts";
+
+// Loaded on first use, which shortens a cold start.
+let json: typeof import("./json.ts") | undefined;
+let multipart: typeof import("./multipart.ts") | undefined;
 
 export function checkLimits(action: string, limits: Limits): Limits {
   for (const [name, value] of Object.entries(limits)) {
@@ -66,10 +68,17 @@ export async function readStructured(
   const chunks = limitedChunks(request, limits.bytes ?? (isMultipart ? 32 * MIB : MIB));
   const body = new TextBody(chunks, parameters.get("charset"));
 
-  if (isJsonType(type)) return { value: await readJson(body, limits) };
+  if (isJsonType(type)) {
+    json ??= await import("./json.ts");
+    return { value: await json.readJson(body, limits) };
+  }
   if (isFormType(type)) {
     const fields = await (isMultipart
-      ? readMultipart(body, parameters.get("boundary"), limits)
+      ? (multipart ??= await import("./multipart.ts")).readMultipart(
+        body,
+        parameters.get("boundary"),
+        limits,
+      )
       : readUrlencoded(body, limits));
     return { value: nest(fields, "body", limits), fields };
   }
