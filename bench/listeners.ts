@@ -7,8 +7,10 @@ const encoder = new TextEncoder();
 export const messageText = (number: number) => `${number}`.padEnd(99, ".") + "!";
 
 /** The numbers of the messages in what a client has read, whatever frames them. */
-export const numbersIn = (text: string) =>
-  [...text.matchAll(/(\d+)\.{80,}!/g)].map(([, number]) => Number(number));
+export function numbersIn(text: string): number[] {
+  const withoutChunkSizes = text.replace(/\r\n[\da-f]+\r\n/gi, "");
+  return [...withoutChunkSizes.matchAll(/(\d+)\.{80,}!/g)].map(([, number]) => Number(number));
+}
 
 export interface Listener {
   readonly port: number;

@@ -21,7 +21,9 @@ const REPLAY_BUDGET = 20_000;
 
 /** A flush of fewer streams is too cheap to rest after. */
 const CROWD = 64;
-const MAX_REST = 25;
+/** In milliseconds. A write to a socket takes about half of that. */
+const REST_FOR_EACH = 0.025;
+const MAX_REST = 30;
 
 let replayBudget = REPLAY_BUDGET;
 let waiting: Flushable[] = [];
@@ -50,19 +52,19 @@ export function flushAll(): void {
 }
 
 /**
- * The runtime writes to the sockets before the next turn. If live messages have come by then, they
- * come faster than they can be written one by one. The next flush then waits for as long as this
- * one took, and all that comes meanwhile shares a write.
+ * If live messages come between a flush and the next turn, they come faster than they can be written
+ * one by one. The next flush then waits until the sockets have had their time, and all that comes
+ * meanwhile shares a write. A flush cannot be timed, because the runtime may write turns later.
  */
 function flushAndWatch(): void {
   if (waiting.length < CROWD) return flushAll();
-  const start = performance.now();
+  const rest = Math.min(waiting.length * REST_FOR_EACH, MAX_REST);
   flushAll();
   cancel?.();
   nextTurn(() => {
     // Replays and iterables go at their reader's pace, so a rest would gather nothing for them.
     if (!hasLiveMessages) return flushAndWatch();
-    const timer = setTimeout(flushAndWatch, Math.min(performance.now() - start, MAX_REST));
+    const timer = setTimeout(flushAndWatch, rest);
     cancel = () => clearTimeout(timer);
   });
 }
