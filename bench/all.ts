@@ -1,4 +1,7 @@
-/** `deno task bench [names] [--routes=<file>]`: runs the named benchmarks, or all, one after another. */
+/**
+ * `deno task bench [names] [--quick] [--routes=<file>]`: runs the named benchmarks, or all, one after
+ * another. `--quick` takes one round of the main comparisons.
+ */
 
 const ALL = [
   "sse",
@@ -18,18 +21,21 @@ const ALL = [
   "openapi",
 ];
 
+const QUICK = ["sse", "capacity", "routing", "http", "html", "decode"];
+
+const isQuick = Deno.args.includes("--quick");
 const names = Deno.args.filter((arg) => !arg.startsWith("--"));
 const routes = Deno.args.find((arg) => arg.startsWith("--routes="))?.slice("--routes=".length);
 const unknown = names.find((name) => !ALL.includes(name));
 if (unknown) throw new Error(`Cannot run the benchmark ${unknown}: there are ${ALL.join(", ")}`);
 
-const chosen = names.length > 0 ? names : ALL;
+const chosen = names.length > 0 ? names : isQuick ? QUICK : ALL;
 for (const [index, name] of chosen.entries()) {
   console.log(`\n[${index + 1}/${chosen.length}] ${name}`);
   const args = ["run", "-A", "--unstable-kv", import.meta.resolve(`./${name}.ts`)];
   const { success } = await new Deno.Command(Deno.execPath(), {
     args,
-    env: { ROUTES: routes ?? "" },
+    env: { ROUTES: routes ?? "", ...isQuick && { QUICK: "1", ROUNDS: "1" } },
   }).spawn().status;
   if (!success) Deno.exitCode = 1;
 }

@@ -2,7 +2,7 @@
 
 import { startRedis } from "../tests/support/stores.ts";
 import { numbersIn, openListeners } from "./listeners.ts";
-import { compare, expect } from "./measure.ts";
+import { compare, expect, isQuick } from "./measure.ts";
 import { startServer } from "./server.ts";
 import type { Pace } from "./sse_servers.ts";
 
@@ -15,8 +15,6 @@ interface Scene {
   readonly topics: number;
   /** More than one share Redis, the listeners and the sending. */
   readonly instances: number;
-  /** The rate at which the search begins. */
-  readonly guess: number;
 }
 
 /** Whether new servers keep up with `rate` messages a second. A delay counts from when one was due. */
@@ -65,10 +63,10 @@ async function keepsUp(name: string, scene: Scene, rate: number): Promise<boolea
   return inTime >= 0.99 * (count - first) * listeners / topics;
 }
 
-/** Doubles or halves until the limit lies between two rates, and then narrows it to 9%. */
+/** Doubles or halves until the limit lies between two rates, and then narrows it to 9%, or 41% if quick. */
 async function highestRate(holds: (rate: number) => Promise<boolean>, guess: number) {
   let [low, high] = [0, Infinity];
-  for (let rate = guess; high / low > 1.1 && rate >= 1;) {
+  for (let rate = guess; high / low > (isQuick ? 1.5 : 1.1) && rate >= 1;) {
     if (await holds(rate)) low = rate;
     else high = rate;
     rate = low === 0 ? high / 2 : high === Infinity ? low * 2 : Math.sqrt(low * high);
@@ -76,24 +74,22 @@ async function highestRate(holds: (rate: number) => Promise<boolean>, guess: num
   return low;
 }
 
-function search(scene: Scene): (name: string) => Promise<number> {
-  const found = new Map<string, number>();
-  return async (name) => {
-    const guess = found.get(name) || scene.guess;
-    found.set(name, await highestRate((rate) => keepsUp(name, scene, rate), guess));
-    return found.get(name)! * scene.listeners / scene.topics;
-  };
+/** Each contender's search begins at its rate in `rates`, and later where the last one ended. */
+function compareRates(title: string, scene: Scene, rates: Record<string, number>): Promise<void> {
+  return compare(title, "/s", Object.keys(rates), async (name) => {
+    rates[name] = await highestRate((rate) => keepsUp(name, scene, rate), rates[name] || 1);
+    return rates[name] * scene.listeners / scene.topics;
+  });
 }
 
-await compare(
+await compareRates(
   "Capacity with 1,000 listeners of one topic: deliveries",
-  "/s",
-  ["socket.io", "better-sse", "hono", "aldis"],
-  search({ listeners: 1000, topics: 1, instances: 1, guess: 100 }),
+  { listeners: 1000, topics: 1, instances: 1 },
+  { "socket.io": 50, ...!isQuick && { "better-sse": 50, hono: 50 }, aldis: 3000 },
 );
-await compare(
+if (isQuick) Deno.exit();
+await compareRates(
   "Capacity with 5,000 topics on two instances and Redis: messages",
-  "/s",
-  ["socket.io", "aldis"],
-  search({ listeners: 5000, topics: 5000, instances: 2, guess: 4000 }),
+  { listeners: 5000, topics: 5000, instances: 2 },
+  { "socket.io": 10_000, aldis: 20_000 },
 );

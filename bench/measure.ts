@@ -1,5 +1,7 @@
 /** What the benchmarks share: rounds in turn, medians, and a table of ratios. */
 
+export const isQuick = Deno.env.has("QUICK");
+
 export const median = (numbers: number[]) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 /** Runs `script` in a process of its own, and returns the JSON on its last line. */
@@ -28,18 +30,29 @@ export async function compare(
   measure: (name: string) => Promise<number>,
 ): Promise<void> {
   const results = names.map((): number[] => []);
-  for (let round = 0; round < Number(Deno.env.get("ROUNDS") ?? 5); round++) {
-    for (const [i, name] of names.entries()) results[i].push(await measure(name));
+  console.log(`\n${title}`);
+  const rounds = Number(Deno.env.get("ROUNDS") ?? 5);
+  for (let round = 1; round <= rounds; round++) {
+    for (const [i, name] of names.entries()) {
+      showProgress(`  round ${round} of ${rounds}: ${name}`);
+      results[i].push(await measure(name));
+    }
   }
+  showProgress("");
   const figure = (n: number) =>
     Number(n.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 3 });
-  console.log(`\n${title}`);
   results.forEach((values, i) => {
     const ratios = values.map((value, round) => value / results[0][round]);
     const range = `${figure(Math.min(...ratios))} to ${figure(Math.max(...ratios))}`;
     const ratio = i === 0 ? "" : `  ${figure(median(ratios))} × ${names[0]} (${range})`;
     console.log(`  ${names[i].padEnd(14)}${figure(median(values)).padStart(10)} ${unit}${ratio}`);
   });
+}
+
+/** On a terminal it overwrites one line. A log gets a line for each step. */
+function showProgress(text: string): void {
+  if (Deno.stderr.isTerminal()) Deno.stderr.writeSync(new TextEncoder().encode(`\r\x1b[K${text}`));
+  else if (text) console.error(text);
 }
 
 /** Nanoseconds for each call of `run`, in the fastest of ten batches: noise only ever adds time. */

@@ -18,15 +18,18 @@ export function prepare(routes: Route[]) {
     .sort((a, b) => rank(a) < rank(b) ? -1 : 1);
 }
 
-export const routers: Record<string, (routes: ReturnType<typeof prepare>) => Promise<Fetch>> = {
-  async aldis(routes) {
-    const { respond, Router } = await import("../mod.ts");
-    const app = new Router();
-    for (const { method, path, index, name } of routes) {
-      app.on(method, path, (_, { params }) => respond.text(`${index} ${params[name]}`));
-    }
-    return Object.assign(app.fetch, { app });
-  },
+type Prepared = ReturnType<typeof prepare>;
+
+export function aldisRouter(module: typeof import("../router.ts"), routes: Prepared) {
+  const app = new module.Router();
+  for (const { method, path, index, name } of routes) {
+    app.on(method, path, (_, { params }) => new Response(`${index} ${params[name]}`));
+  }
+  return Object.assign(app.fetch, { app });
+}
+
+export const routers: Record<string, (routes: Prepared) => Promise<Fetch>> = {
+  aldis: async (routes) => aldisRouter(await import("../mod.ts"), routes),
   async hono(routes) {
     const app = new (await import("npm:hono@5.0.3")).Hono();
     for (const { method, path, index, name } of routes) {

@@ -1,7 +1,7 @@
 /** Server CPU time for each delivery, and memory for each idle listener. */
 
 import { numbersIn, openListeners } from "./listeners.ts";
-import { compare, expect } from "./measure.ts";
+import { compare, expect, isQuick } from "./measure.ts";
 import { startServer } from "./server.ts";
 
 /** Listeners that count the messages they get. The first also checks their text and order. */
@@ -82,6 +82,7 @@ await compare(
   ALL,
   (name) => cpuForEachDelivery(name, 1000, 50, bursts(name)),
 );
+if (isQuick) Deno.exit();
 await compare(
   "SSE, bursts of 50 with each send awaited",
   "µs",
