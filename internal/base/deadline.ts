@@ -1,5 +1,6 @@
 /** Calls to a store, whose clients would rather wait than fail while it is down. */
 
+import { setAlarm } from "./alarm.ts";
 import { messageOf } from "./check.ts";
 
 /** Gives `call` `timeout` milliseconds. `action` completes "Cannot …" in an error. */
@@ -11,16 +12,16 @@ export function withDeadline<T>(
   const abort = new AbortController();
   return new Promise((resolve, reject) => {
     const fail = (cause: unknown) => {
-      clearTimeout(timer);
+      cancel();
       reject(new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause }));
     };
-    const timer = setTimeout(() => {
+    const cancel = setAlarm(timeout, () => {
       fail(new DOMException(`the store did not answer within ${timeout} ms`, "TimeoutError"));
       abort.abort();
-    }, timeout);
+    });
     (async () => {
       resolve(await call(abort.signal));
-      clearTimeout(timer);
+      cancel();
     })().catch(fail);
   });
 }

@@ -4,6 +4,7 @@
  * So the user's client is never cut off for being slow, and nothing outlives it.
  */
 
+import { setAlarm } from "../base/alarm.ts";
 import { pause } from "../base/deadline.ts";
 import { untilAborted } from "../broker/watchers.ts";
 import type { Driver } from "./driver.ts";
@@ -37,18 +38,18 @@ export class Failover {
       if (signal.aborted) return reject(signal.reason);
       const spare = this.#overdue > 0 ? this.#spare ??= this.#openSpare() : undefined;
       const answer = latest = spare ? spare.driver.then(task) : task(this.#main);
-      const timer = setTimeout(() => {
+      const cancel = setAlarm(PATIENCE, () => {
         if (spare) this.#retire(spare, result);
         else if (this.#main.duplicate) this.#avoidMainUntil(answer);
         else return;
         if (latest === answer) attempt();
-      }, PATIENCE);
+      });
       answer.then((value) => {
-        clearTimeout(timer);
+        cancel();
         latest = undefined;
         resolve(value);
       }, (error) => {
-        clearTimeout(timer);
+        cancel();
         if (latest !== answer) return;
         if (spare?.stop.signal.aborted) attempt();
         else reject(error);
