@@ -111,8 +111,11 @@ export interface Broker {
   append(call: LogCall, records: readonly string[], keep: number): Promise<void>;
   /** Reads up to `limit` records after the number `after`. Past two, it stops at `maxBytes`. */
   read(call: LogCall, after: number, limit: number): Promise<LogPage>;
-  /** Calls `wake` when the log may have changed, until the returned function is called. */
-  watch(name: string, wake: () => void): () => void;
+  /**
+   * Calls `wake` when the log may have changed, until the returned function is called. It may pass
+   * the records that were just appended, which spares the readers of a run a read.
+   */
+  watch(name: string, wake: (appended?: LogPage) => void): () => void;
   /** Says that `watch` makes up for lost wake-ups. Otherwise each signal polls every 2 seconds. */
   readonly polls?: boolean;
   /** Reads by topic. Past one record, it stops at `maxBytes`. Without this, the log is scanned. */

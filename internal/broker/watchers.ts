@@ -5,12 +5,12 @@
  */
 
 import { pause, withDeadline } from "../base/deadline.ts";
-import type { LogState } from "./contract.ts";
+import type { LogPage, LogState } from "./contract.ts";
 
 /** What a wake-up connection reports. */
 export interface Ear {
   /** A log has changed. Any other text, such as a probe, only shows that wake-ups arrive. */
-  hear(name: string): void;
+  hear(name: string, appended?: LogPage): void;
   /** It has connected, or connected again, so any log may have changed. */
   connected(): void;
   /** Wake-ups may no longer arrive. */
@@ -42,7 +42,7 @@ const RETRY_TIME = 1000;
 const RENEWAL_INTERVAL = 6 * 3_600_000;
 
 interface WatchedLog {
-  readonly wakes: Set<{ wake(): void }>;
+  readonly wakes: Set<{ wake(appended?: LogPage): void }>;
   state?: LogState;
   /** A `woken` log is about to be read by its watchers. An `unannounced` change was read by others. */
   news?: "woken" | "unannounced";
@@ -63,7 +63,7 @@ export class Watchers implements Ear {
     this.#source = source;
   }
 
-  readonly watch = (name: string, wake: () => void): () => void => {
+  readonly watch = (name: string, wake: (appended?: LogPage) => void): () => void => {
     const watcher = { wake };
     const log: WatchedLog = this.#logs.get(name) ?? { wakes: new Set() };
     this.#logs.set(name, log);
@@ -93,9 +93,9 @@ export class Watchers implements Ear {
     log.state = { epoch, head, lives };
   }
 
-  hear(name: string): void {
+  hear(name: string, appended?: LogPage): void {
     this.#hasHeard = true;
-    this.#wake([name]);
+    this.#wake([name], appended);
   }
 
   connected(): void {
@@ -107,12 +107,12 @@ export class Watchers implements Ear {
     this.#resting?.abort();
   }
 
-  #wake(names: Iterable<string>): void {
+  #wake(names: Iterable<string>, appended?: LogPage): void {
     for (const name of names) {
       const log = this.#logs.get(name);
       if (!log) continue;
       log.news = "woken";
-      for (const { wake } of log.wakes) wake();
+      for (const { wake } of log.wakes) wake(appended);
     }
   }
 

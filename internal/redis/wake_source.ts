@@ -1,6 +1,6 @@
 /** Wake-ups through PUBLISH, and the poll that makes up for lost ones. */
 
-import { EMPTY_LOG_TTL } from "../broker/contract.ts";
+import { EMPTY_LOG_TTL, type LogPage } from "../broker/contract.ts";
 import {
   type Ear,
   PROBE,
@@ -82,9 +82,9 @@ export class RedisWakeSource implements WakeSource {
     const subscriber = await node.duplicate(close);
     // A sentinel that is already closed would still open a connection to subscribe on.
     close.throwIfAborted();
-    await subscriber.subscribe(this.#channel, (name) => {
+    await subscriber.subscribe(this.#channel, (text) => {
       this.#hasHeard = true;
-      ear.hear(name);
+      ear.hear(...readWake(text));
     });
     ear.connected();
     await subscriber.dropped;
@@ -126,6 +126,15 @@ export class RedisWakeSource implements WakeSource {
     }
     return await ask(keys.slice(0, 1));
   }
+}
+
+/** A wake-up is a log's name. Its epoch, its head and its newest records may follow, a line each. */
+function readWake(text: string): [name: string, appended?: LogPage] {
+  const [name, epoch, last, ...lines] = text.split("\n");
+  if (lines.length === 0) return [text];
+  const head = Number(last);
+  const records = lines.map((line, i) => [head - lines.length + 1 + i, line] as const);
+  return [name, { epoch, head, records }];
 }
 
 /** A cluster passes each wake-up to all of its nodes, so one connection is enough. */

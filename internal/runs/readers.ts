@@ -64,7 +64,8 @@ export class Readers {
     try {
       for (let hasSeenIt = false; !stop.aborted;) {
         const { version } = tail;
-        const page = await this.#page(id, tail, position, stop);
+        const page = tail.appendedAfter(epoch, position) ??
+          await this.#page(id, tail, position, stop);
         if (!page) continue;
         if (page.head === 0 || page.epoch !== (epoch ??= page.epoch)) {
           return ending(hasSeenIt ? "lost" : "unknown");
@@ -73,7 +74,7 @@ export class Readers {
         const messages: Message<unknown>[] = [];
         let status: EndStatus | undefined;
         for (const [sequence, text] of page.records) {
-          // The page begins with the last record that was read, which may since have become the end.
+          // A page may begin with the last record that was read, which may since have become the end.
           const line = sequence > position + 1 ? ["end", "lost"] as const : readLine(text);
           if ("value" in line && sequence > position) {
             messages.push({ id: `${epoch}-${sequence}`, topic: undefined, value: line.value });

@@ -18,6 +18,8 @@ export class Tail {
   readonly #waiters = new Set<() => void>();
   /** The head at the last read, which says how large a page to ask for. */
   #head = Infinity;
+  /** The records that came with the last wake. */
+  #appended: LogPage | undefined;
   #unwatch: (() => void) | undefined;
 
   constructor(link: Link, logs: RunLogs) {
@@ -44,6 +46,14 @@ export class Tail {
     return page;
   }
 
+  /** The records after `sequence`, if the last wake brought them. It may be a namesake's, in another database. */
+  appendedAfter(epoch: string | undefined, sequence: number): LogPage | undefined {
+    const page = this.#appended;
+    return epoch && page?.epoch === epoch && page.records[0]?.[0] === sequence + 1
+      ? page
+      : undefined;
+  }
+
   /** Resolves once the version is past `seen`, or on `stop`. */
   changed(seen: number, stop: AbortSignal): Promise<void> {
     if (this.version !== seen || stop.aborted) return Promise.resolve();
@@ -58,8 +68,9 @@ export class Tail {
     });
   }
 
-  readonly wake = (): void => {
+  readonly wake = (appended?: LogPage): void => {
     this.version++;
+    this.#appended = appended;
     this.#reads.clear();
     for (const waiter of this.#waiters) waiter();
   };

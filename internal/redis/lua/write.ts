@@ -9,6 +9,16 @@ import { TRIM } from "./trim.ts";
 /** An ACL may forbid the channel. Listeners then poll. */
 const WAKE = `redis.pcall("PUBLISH", ARGV[2], ARGV[3])`;
 
+/** Every instance gets every wake-up, so only a few records may travel in one. */
+const MAX_ANNOUNCED = 512;
+
+/** A run's few new records go along, on lines after the name, the epoch and the head. */
+const ANNOUNCE = String.raw`
+if ifHead and ttl and #ARGV == FIRST_ENTRY + 1 and head > ifHead and #newest.text <= ${MAX_ANNOUNCED} then
+  ARGV[3] = string.format("%s\n%s\n%d\n", ARGV[3], epoch, head) .. newest.text
+end
+${WAKE}`;
+
 /** A log is looked after each time it has grown by this many records or bytes, which shares the cost. */
 const UPKEEP_RECORDS = 64;
 const UPKEEP_BYTES = 65_536;
@@ -116,7 +126,7 @@ if not serverId() then state.unsure = math.max(state.unsure, head + 1) end
 if upkeepsDue() > upkeepsDone then ${UPKEEP} end
 local outcome = finish(table.concat(skipped, ","))
 ${EXPIRE}
-${WAKE}
+${ANNOUNCE}
 return outcome`);
 
 /** Takes the life's name. */
