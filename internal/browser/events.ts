@@ -163,6 +163,8 @@ export function listenForEvents(
     const key = event.key === " " ? "Space" : event.key!;
     if (type === "keydown" && (event.isComposing || (wanted && !wanted.includes(key)))) return;
     if (type === "click" && comesAgain(target, element)) return;
+    // Such a button closes its dialog in place of submitting.
+    if (submitter?.matches("dialog [formmethod=dialog i]")) return;
     // The event comes late, so the dialog may be open again. A render that closed it knows already.
     if (
       type === "close" &&

@@ -112,6 +112,22 @@ browserTest("the elements of a live page", async (open, t) => {
     assertEquals(await count(":modal"), 1);
   });
 
+  await t.step(
+    "a button with formmethod=dialog closes its dialog, and submits nothing",
+    async () => {
+      const heard = [];
+      await show({
+        events: { save: () => void heard.push("save"), closed: () => void heard.push("closed") },
+        render: () =>
+          h`<dialog live-modal live-close="closed" open><form live-submit="save">
+          <button formmethod="dialog">Cancel</button></form></dialog>`,
+      });
+      await page.click("button");
+      await becomes(() => heard, ["closed"]);
+      await quiet();
+    },
+  );
+
   await t.step("a video that a patch brings is muted, as its markup says", async () => {
     await show({ render: ({ isShown }) => h`${isShown && h`<p><video muted></video></p>`}` });
     await change({ isShown: true });
