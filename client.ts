@@ -2,7 +2,7 @@
  * The other end of `sse`, for a browser, Deno or Node.
  *
  * Native `EventSource` stops for good at the first 502, which a proxy gives during every restart,
- * and never notices a dead link. `listen` goes on through both, resumes after its last event, and
+ * and never notices a dead connection. `listen` goes on through both, resumes after its last event, and
  * does not let a gap pass unseen.
  *
  * @module

@@ -1,5 +1,5 @@
 /**
- * An optional script for htmx pages, which mends dead links and lets go of pages that were left.
+ * An optional script for htmx pages, which replaces dead connections and disconnects pages that were left.
  *
  * @module
  */
