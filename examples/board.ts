@@ -16,9 +16,9 @@ import {
   Signal,
   sse,
 } from "@aldis/aldis";
-import { openBroker } from "./shared/broker.ts";
+import { openBroker } from "./common/broker.ts";
 import { addItem, afterPost, page, Post, replaceItems } from "./board/page.ts";
-import { assets } from "./shared/assets.ts";
+import { assets } from "./common/assets.ts";
 
 const { broker, close } = await openBroker();
 const said = new Signal<string>({ name: "board", broker });

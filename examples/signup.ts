@@ -13,7 +13,7 @@ import {
   secureHeaders,
   serve,
 } from "@aldis/aldis";
-import { assets, layout } from "./shared/assets.ts";
+import { assets, layout } from "./common/assets.ts";
 
 const WATCHES = ["dawn", "day", "night"] as const;
 

@@ -6,8 +6,8 @@
 import { csrf, decode as d, respond, Router, secureHeaders, serve, sse } from "@aldis/aldis";
 import { clientScript } from "@aldis/aldis/client";
 import { Runs } from "@aldis/aldis/runs";
-import { assets } from "../shared/assets.ts";
-import { openBroker } from "../shared/broker.ts";
+import { assets } from "../common/assets.ts";
+import { openBroker } from "../common/broker.ts";
 import { model } from "./model.ts";
 import { MAX_PROMPT, page } from "./page.ts";
 

@@ -1,7 +1,7 @@
 /** The one page: a form, and under it the place where `answer.js` shows an answer. */
 
 import { type Html, html, respond } from "@aldis/aldis";
-import { layout } from "../shared/assets.ts";
+import { layout } from "../common/assets.ts";
 
 export const MAX_PROMPT = 200;
 

@@ -1,7 +1,7 @@
 /** The page of the message board. Lists have the newest first. */
 
 import { decode as d, type Html, html, hx, respond } from "@aldis/aldis";
-import { layout } from "../shared/assets.ts";
+import { layout } from "../common/assets.ts";
 
 const MAX_LENGTH = 500;
 

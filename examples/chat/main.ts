@@ -3,7 +3,7 @@
 import { csrf, HttpError, logger, respond, Router, secureHeaders, serve } from "@aldis/aldis";
 import { clientScript } from "@aldis/aldis/client";
 import { migrateUp } from "@aldis/aldis/migrate";
-import { assets } from "../shared/assets.ts";
+import { assets } from "../common/assets.ts";
 import { accounts } from "./accounts.ts";
 import config, { database } from "./db.ts";
 import { back, loginForm, page } from "./pages.ts";

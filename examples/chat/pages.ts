@@ -2,7 +2,7 @@
 
 import { type Html, html, respond } from "@aldis/aldis";
 import type { Member, PresenceEvent } from "@aldis/aldis/presence";
-import { layout } from "../shared/assets.ts";
+import { layout } from "../common/assets.ts";
 import type { Named } from "./accounts.ts";
 
 export type Message = { id: number; name: string; text: string; at: number | string };

@@ -3,7 +3,7 @@
 import { html, logger, respond, Router, secureHeaders, serve } from "@aldis/aldis";
 import { renderPage } from "@aldis/aldis/claim";
 import { fileURLToPath } from "node:url";
-import { assets } from "../shared/assets.ts";
+import { assets } from "../common/assets.ts";
 import { counter } from "./counter.ts";
 
 // So that the example is one command. An application bundles once, before it is deployed.

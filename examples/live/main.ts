@@ -11,7 +11,7 @@ import {
   serve,
 } from "@aldis/aldis";
 import { Live } from "@aldis/aldis/live";
-import { assets, layout } from "../shared/assets.ts";
+import { assets, layout } from "../common/assets.ts";
 import { inventory } from "./inventory.ts";
 import { importProducts } from "./products.ts";
 
