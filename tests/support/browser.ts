@@ -6,6 +6,16 @@ const full = findProgram("chromium");
 /** The same engine without a window's own pages, which take most of a short test's CPU time. */
 const light = Deno.env.get("ALDIS_CHROMIUM") ? full : findProgram("shell") ?? full;
 
+/** Chromium forgets a request to close a page that is just navigating, and Playwright asks once. */
+function insistOnClosing(page) {
+  const close = page.close.bind(page);
+  const askAgain = async () => (await page.context().newCDPSession(page)).send("Page.close");
+  return (options) => {
+    const timer = setInterval(() => askAgain().catch(() => {}), 500);
+    return close(options).finally(() => clearInterval(timer));
+  };
+}
+
 /**
  * Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. A
  * test with `launch` options gets the full browser.
@@ -28,6 +38,7 @@ export function browserTest(name, run, { needs = [], launch } = {}) {
         const page = Object.assign(await context.newPage(), { errors: [] });
         page.on("pageerror", (error) => page.errors.push(error.message));
         page.on("console", (line) => line.type() === "error" && page.errors.push(line.text()));
+        page.close = insistOnClosing(page);
         await prepare?.(page);
         if (url) await page.goto(url);
         return page;
