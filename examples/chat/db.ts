@@ -20,10 +20,10 @@ const tables = [
 ];
 
 const url = Deno.env.get("DATABASE_URL")?.trim();
-const sql = url ? postgres(url) : undefined;
 const file = Deno.env.get("SQLITE_PATH") ?? "chat.db";
-export const database = sql ? postgresDatabase(sql) : sqliteDatabase(file);
-export const broker = sql ? postgresBroker(sql) : sqliteBroker(database);
+export const database = url ? postgresDatabase(postgres(url)) : sqliteDatabase(file);
+// A pool of its own, so that busy transactions do not hold messages up.
+export const broker = url ? postgresBroker(postgres(url)) : sqliteBroker(database);
 export const now = (): number => Math.floor(Date.now() / 1000);
 
 export default { tables, database, dir: new URL("migrations", import.meta.url) };
