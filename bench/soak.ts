@@ -3,8 +3,10 @@
 import { expect } from "./measure.ts";
 import { startServer } from "./server.ts";
 
-await using server = await startServer(import.meta.resolve("./sse_servers.ts"), ["aldis"]);
-const request = new TextEncoder().encode("GET /listen HTTP/1.1\r\nHost: localhost\r\n\r\n");
+// The default history would go on growing for five minutes, and hide a leak.
+const env = { HISTORY: "1024" };
+await using server = await startServer(import.meta.resolve("./sse_servers.ts"), ["aldis"], env);
+const request = new TextEncoder().encode("GET /listen?topic=0 HTTP/1.1\r\nHost: localhost\r\n\r\n");
 
 async function visit(): Promise<void> {
   using connection = await Deno.connect({ hostname: "127.0.0.1", port: server.port });

@@ -40,7 +40,8 @@ const contenders: Record<string, () => Promise<Contender> | Contender> = {
     const { Signal, sse } = await import("../mod.ts");
     const redis = await connectRedis();
     const broker = redis && (await import("../redis.ts")).redisBroker(redis);
-    const signal = new Signal<string>({ name: "bench", broker });
+    const history = Number(Deno.env.get("HISTORY")) || undefined;
+    const signal = new Signal<string>({ name: "bench", broker, history });
     return {
       listen: (request, topic) => sse(request, signal.topic(topic)),
       send: (text, topic) => signal.topic(topic).send(text),
