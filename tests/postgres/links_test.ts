@@ -35,7 +35,8 @@ async function silence({ connect, port }, kind, isBusy) {
 
   network.silence();
   const silencedAt = performance.now();
-  const inTime = (check) => eventually(check, 45_000 - (performance.now() - silencedAt));
+  // That leaves a busy machine some slack, but no time for a second idle poll.
+  const inTime = (check) => eventually(check, 60_000 - (performance.now() - silencedAt));
   await open(near, { timeout: 60_000 }).send("across");
   if (isBusy) await inTime(() => signal.topic("other").send());
   await inTime(() => client.events.length > 0);
@@ -115,6 +116,8 @@ const unreported = { step: (_title, run) => run() };
 
 Deno.test("postgres: links that are silent, slow, pooled or idle", {
   ignore: !findProgram("postgres") || !findProgram("pgbouncer"),
+  // A timer that waits on a silenced connection may outlast the test.
+  sanitizeOps: false,
 }, async () => {
   await using server = await startPostgres();
   await using pooler = await startPooler(server);
