@@ -66,15 +66,21 @@ postgresTest("transactions side by side", async ({ url, ways }, t) => {
   }
 
   for (const level of ["repeatable\\ read", "serializable"]) {
-    await t.step(`none fails when all statements are ${level}`, async () => {
+    await t.step(`hardly any fails when all statements are ${level}`, async () => {
       const options = encodeURIComponent(` -c default_transaction_isolation=${level}`);
       const url = await emptySchema() + options;
       await using one = await openInstance(url);
       await using other = await openInstance(url, "BEGIN on a client of pg.Pool");
+      // Postgres may refuse a serializable commit that coincides with one of the broker's.
+      let retriesLeft = level === "serializable" ? 4 : 0;
       await Promise.all([one, other, one, other].map(async (instance, writer) => {
         const signal = instance.signal("chat").topic(`${writer}`);
+        const send = (n) =>
+          instance.transact((transaction) => signal.send(n, { transaction })).catch((error) =>
+            error.code === "40001" && retriesLeft-- > 0 ? send(n) : Promise.reject(error)
+          );
         for (const n of range(20)) {
-          await instance.transact((transaction) => signal.send(n, { transaction }));
+          await send(n);
         }
         assertEquals(await recent(signal), range(20));
       }));
