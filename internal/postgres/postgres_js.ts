@@ -58,9 +58,10 @@ export function postgresJsSession(sql: PostgresQueries): Session {
 }
 
 export function postgresJsDriver(sql: Sql): Driver {
+  const ended = endOf(sql);
   return {
     isSingle: sql.options?.max === 1,
-    ended: endOf(sql),
+    ended,
     query: postgresJsSession(sql).query,
     async transaction<T>(mode: string, work: (session: Session) => Promise<T>) {
       // `begin` fails after any failed statement, even one that a savepoint has taken back.
@@ -72,7 +73,7 @@ export function postgresJsDriver(sql: Sql): Driver {
         reserved.release();
       }
     },
-    run: (text, values, signal) => run(sql, text, values, signal),
+    run: (text, values, signal) => run(sql, text, values, signal, ended),
     idleConnections: () => sql.stats?.idle ?? 0,
     listen: listenerOf(sql),
     end: () => sql.end(),
@@ -90,16 +91,27 @@ function endOf(sql: Sql): AbortSignal {
   return ending.signal;
 }
 
-async function run(sql: Sql, text: string, values: string[], signal: AbortSignal): Promise<Row[]> {
+async function run(
+  sql: Sql,
+  text: string,
+  values: string[],
+  signal: AbortSignal,
+  ended: AbortSignal,
+): Promise<Row[]> {
   const query = sql.unsafe(text, values, { prepare: true });
   const pending: Pending = query.values();
   const rows: Row[] = [];
   let counted = 0;
   let timer: ReturnType<typeof setTimeout> | undefined;
 
+  const stopWaiting = () => clearTimeout(timer);
+
   // A cancel that is not answered in time closes the connection. So it waits while the statement
   // is queued behind another, which may be the application's, and while rows are still coming.
   function cancel(): void {
+    if (ended.aborted) return;
+    // A client that ends may leave a queued statement unanswered for ever.
+    ended.addEventListener("abort", stopWaiting);
     if (pending.state && !pending.active) timer = setTimeout(cancel, TURN_CHECK);
     else if (rows.length > counted) timer = setTimeout(cancel, SILENCE);
     else Promise.resolve(query.cancel()).catch(ignore);
@@ -113,7 +125,8 @@ async function run(sql: Sql, text: string, values: string[], signal: AbortSignal
     return pending.forEach ? rows : result;
   } finally {
     signal.removeEventListener("abort", cancel);
-    clearTimeout(timer);
+    ended.removeEventListener("abort", stopWaiting);
+    stopWaiting();
   }
 }
 

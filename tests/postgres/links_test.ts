@@ -116,8 +116,6 @@ const unreported = { step: (_title, run) => run() };
 
 Deno.test("postgres: links that are silent, slow, pooled or idle", {
   ignore: !findProgram("postgres") || !findProgram("pgbouncer"),
-  // A timer that waits on a silenced connection may outlast the test.
-  sanitizeOps: false,
 }, async () => {
   await using server = await startPostgres();
   await using pooler = await startPooler(server);
