@@ -109,11 +109,12 @@ async function run(
   // A cancel that is not answered in time closes the connection. So it waits while the statement
   // is queued behind another, which may be the application's, and while rows are still coming.
   function cancel(): void {
-    if (ended.aborted) return;
-    // A client that ends may leave a queued statement unanswered for ever.
-    ended.addEventListener("abort", stopWaiting);
-    if (pending.state && !pending.active) timer = setTimeout(cancel, TURN_CHECK);
-    else if (rows.length > counted) timer = setTimeout(cancel, SILENCE);
+    if (pending.state && !pending.active) {
+      // A client that ends may leave a queued statement unanswered for ever.
+      if (ended.aborted) return;
+      ended.addEventListener("abort", stopWaiting);
+      timer = setTimeout(cancel, TURN_CHECK);
+    } else if (rows.length > counted) timer = setTimeout(cancel, SILENCE);
     else Promise.resolve(query.cancel()).catch(ignore);
     counted = rows.length;
   }
