@@ -15,7 +15,7 @@ import { trackAttributes } from "./internal/browser/attributes.ts";
 import type { Browser, DomElement } from "./internal/browser/dom.ts";
 import { listenForEvents } from "./internal/browser/events.ts";
 import { trackFields } from "./internal/browser/fields.ts";
-import { involveHtmx } from "./internal/browser/htmx.ts";
+import { involveHtmx, streamOf } from "./internal/browser/htmx.ts";
 import { morpher } from "./internal/browser/idiomorph.ts";
 import { createMorph } from "./internal/browser/morph.ts";
 import { pairElements } from "./internal/browser/pairing.ts";
@@ -83,7 +83,13 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
   if (mismatch && strict) throw mismatch;
 
   const abort = new AbortController();
-  const morph = createMorph(browser, { morpher, trackAttributes, involveHtmx, pairElements }, root);
+  const morph = createMorph(browser, {
+    morpher,
+    trackAttributes,
+    involveHtmx,
+    pairElements,
+    streamOf,
+  }, root);
   // Every event is answered at once, so none is ever pending.
   const fields = trackFields(browser, root, abort.signal, () => false, morph.renderedContent);
   let shown: string | undefined;

@@ -6,7 +6,7 @@
 
 import type { trackAttributes } from "./attributes.ts";
 import type { Browser, DomElement, Morpher } from "./dom.ts";
-import type { involveHtmx } from "./htmx.ts";
+import type { involveHtmx, streamOf } from "./htmx.ts";
 import type { pairElements } from "./pairing.ts";
 
 export interface MorphParts {
@@ -14,6 +14,7 @@ export interface MorphParts {
   readonly trackAttributes: typeof trackAttributes;
   readonly involveHtmx: typeof involveHtmx;
   readonly pairElements: typeof pairElements;
+  readonly streamOf: typeof streamOf;
 }
 
 export interface Morph {
@@ -96,9 +97,9 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     };
 
     const known = new Set(root.querySelectorAll("[autofocus], source"));
-    const tellHtmx = parts.involveHtmx(browser, root);
+    const tellHtmx = parts.involveHtmx(browser, root, parts.streamOf);
     const content = parse(markup);
-    const unpair = parts.pairElements(root, content, inUse());
+    const unpair = parts.pairElements(root, content, inUse(), parts.streamOf);
     parts.morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
     unpair();
     noteContents();

@@ -10,6 +10,7 @@ export function pairElements(
   root: DomElement,
   content: DomElement,
   inUse: readonly DomElement[],
+  streamOf: (element: DomElement) => string | undefined,
 ): () => void {
   const PREFIX = "aldis-lent-";
   /** A patch does not look inside these. */
@@ -31,10 +32,11 @@ export function pairElements(
   /** What an element cannot change and still be the same. */
   function identity(element: DomElement): string {
     const owner = !element.hasAttribute("live-child") &&
-      around(element, `[id]:not([id^=${PREFIX}])`)?.getAttribute("id");
+      around(element, `[id]:not([id=""], [id^=${PREFIX}])`)?.getAttribute("id");
     const type = element.getAttribute("type") ?? "text";
     return JSON.stringify([
       owner,
+      streamOf(element),
       element.localName,
       type === "password" ? "text" : type,
       /checkbox|radio/.test(type) && element.getAttribute("value"),
@@ -56,8 +58,9 @@ export function pairElements(
   /** A button or a link is known by its job, and anything else by its class. */
   const role = (element: DomElement) =>
     `${read(element, "live-click", "href", element.matches("a, button") ? "name" : "class")}`;
+  const isPersonal = (element: DomElement) => element.matches(PERSONAL) || streamOf(element);
   const matters = (element: DomElement) =>
-    element.matches(`${PERSONAL}, ${STATEFUL}`) || element.localName.includes("-") ||
+    isPersonal(element) || element.matches(STATEFUL) || element.localName.includes("-") ||
     inUse.some((used) => used.localName === element.localName && role(used) === role(element));
 
   function groupBy(elements: DomElement[], keyOf: (element: DomElement) => string) {
@@ -74,13 +77,13 @@ export function pairElements(
     for (const element of elements) element.setAttribute("id", PREFIX + ids);
   }
 
-  const isSingle = (element: DomElement) => !element.hasAttribute("id");
+  const isSingle = (element: DomElement) => !element.getAttribute("id");
   function pairInOrder(olds: DomElement[], nexts: DomElement[] = []): void {
     olds.slice(0, nexts.length).forEach((old, i) => lend(old, nexts[i]));
   }
 
   const [before, after] = [root, content].map((parent) =>
-    [...parent.querySelectorAll(":not([id])")].filter((element) =>
+    [...parent.querySelectorAll(':not([id]), [id=""]')].filter((element) =>
       matters(element) && !around(element, CLOSED)
     )
   );
@@ -95,7 +98,16 @@ export function pairElements(
     pairInOrder(olds.filter(isSingle), nexts.filter(isSingle));
   }
   for (const element of [...before, ...after]) {
-    if (isSingle(element) && element.matches(PERSONAL)) lend(element);
+    if (isSingle(element) && isPersonal(element)) lend(element);
+  }
+
+  // Not even its own id carries an element over to another stream.
+  const streams = new Map(
+    [...content.querySelectorAll("[id]")].map((next) => [next.getAttribute("id"), streamOf(next)]),
+  );
+  for (const old of root.querySelectorAll("[id]")) {
+    const stream = streamOf(old);
+    if (stream && stream !== streams.get(old.getAttribute("id")) && !around(old, CLOSED)) lend(old);
   }
 
   return () => {

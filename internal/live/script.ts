@@ -6,7 +6,7 @@ import { trackAttributes } from "../browser/attributes.ts";
 import { listenForEvents } from "../browser/events.ts";
 import { trackFields } from "../browser/fields.ts";
 import { followHistory } from "../browser/history.ts";
-import { involveHtmx } from "../browser/htmx.ts";
+import { involveHtmx, streamOf } from "../browser/htmx.ts";
 import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
 import { createLedger } from "../browser/ledger.ts";
 import { type Parts, startLive } from "../browser/live.ts";
@@ -30,6 +30,7 @@ const PARTS: Record<keyof Parts, unknown> = {
   openView,
   pairElements,
   showPending,
+  streamOf,
   toMarkup,
   trackAttributes,
   trackFields,

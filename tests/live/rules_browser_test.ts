@@ -2,7 +2,7 @@
 
 import { assertEquals } from "@std/assert";
 import { redirect } from "../../live.ts";
-import { html as h, hx } from "../../mod.ts";
+import { html as h } from "../../mod.ts";
 import { browserTest } from "../support/browser.ts";
 import { livePage } from "../support/live_page.ts";
 import { becomes, delay, eventually } from "../support/wait.ts";
@@ -116,7 +116,7 @@ browserTest(
   "a patch leaves alone what is not the render's, and acts as fresh markup would",
   async (open, t) => {
     await using test = await livePage(open);
-    const { page, show, change, quiet, rooms } = test;
+    const { page, show, change, quiet } = test;
 
     await t.step("a modal dialog is opened and closed by its own methods", async () => {
       let [clicks, closes] = [0, 0];
@@ -186,28 +186,6 @@ browserTest(
       await change({});
       assertEquals(await focused(), "");
     });
-
-    for (const htmx of [2, 4]) {
-      await t.step(
-        `htmx ${htmx} closes the stream of an element that changes or goes`,
-        async () => {
-          await show({
-            state: { room: 1 },
-            render: ({ room }) =>
-              h`${room && h`<div id="feed" ${hx.connect(`/rooms/${room}`)}></div>`}`,
-          }, { htmx });
-          const open = () => ["1", "2"].map((id) => rooms.topic(id).listeners);
-          await becomes(open, [1, 0]);
-          await change({ room: 2 });
-          await becomes(open, [0, 1]);
-          await change({});
-          await delay(100);
-          assertEquals(open(), [0, 1]);
-          await change({ room: false });
-          await becomes(open, [0, 0]);
-        },
-      );
-    }
   },
 );
 

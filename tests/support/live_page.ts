@@ -29,7 +29,10 @@ export async function livePage(open) {
       "/htmx/:version/:n",
       (_, { params }) => respond.file(import.meta.resolve(HTMX[params.version][params.n])),
     )
-    .get("/rooms/:id", (request, { params }) => sse(request, rooms.topic(params.id)))
+    .get("/rooms/:id", (request, { params }) =>
+      sse(request, rooms.topic(params.id), {
+        event: (data) => data === "end" ? data : undefined,
+      }))
     .get("/favicon.ico", () => respond.empty())
     .get("/other", () => respond.text("other"))
     .get("/", async ({ url }) => {
