@@ -136,6 +136,10 @@ export interface Broker {
 /** The most bytes of records in one reply, which then stays under 4 MiB with its framing. */
 export const PAGE_BYTES = 3 * MIB;
 
+export function pageBytes({ maxBytes = PAGE_BYTES }: LogCall): number {
+  return Math.ceil(Math.min(maxBytes, PAGE_BYTES));
+}
+
 /** The limits on Redis and Postgres. They could take more, but a slow link could not in time. */
 export const SERVER_LIMITS = { recordBytes: MIB, batch: 5000, batchBytes: MIB };
 

@@ -22,14 +22,13 @@ const DEFAULTS: Retention = { messages: 1024, age: 300_000, bytes: 32 * MIB };
 /** Stands for no limit, in a form that every store can compare. */
 export const UNLIMITED = Number.MAX_SAFE_INTEGER;
 
+/** Keeps the newest so many, whatever their age and size. */
+export const newest = (messages: number): Retention => ({ messages, age: 0, bytes: UNLIMITED });
+
+export const EVERYTHING: Retention = newest(UNLIMITED);
+
 export function readHistory(history: number | History): Retention {
-  if (!isRecord(history)) {
-    return {
-      messages: wholeNumber(ACTION, "history", history as number),
-      age: 0,
-      bytes: UNLIMITED,
-    };
-  }
+  if (!isRecord(history)) return newest(wholeNumber(ACTION, "history", history as number));
   const retention = { ...DEFAULTS };
   for (const [key, value = DEFAULTS[key as keyof History]] of Object.entries(history)) {
     if (!Object.hasOwn(DEFAULTS, key)) {

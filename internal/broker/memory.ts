@@ -2,7 +2,7 @@
 
 import { Queue } from "../base/queue.ts";
 import { type Broker, EMPTY_LOG_TTL, type LogCall, PAGE_BYTES, SERVER_LIMITS } from "./contract.ts";
-import { keeps, UNLIMITED } from "./history.ts";
+import { keeps, newest } from "./history.ts";
 import { RecentKeys } from "./keys.ts";
 
 interface MemoryLog {
@@ -36,13 +36,7 @@ export function memoryBroker(): Broker {
   }
 
   function append(call: LogCall, records: readonly string[], keep: number): void {
-    const {
-      name,
-      keys,
-      ifHead,
-      ttl = Infinity,
-      retain = { messages: keep, age: 0, bytes: UNLIMITED },
-    } = call;
+    const { name, keys, ifHead, ttl = Infinity, retain = newest(keep) } = call;
     const log = find(call);
     const time = Date.now();
     const isRefused = ifHead !== undefined && ifHead !== log.head;

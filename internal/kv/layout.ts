@@ -1,7 +1,7 @@
 /**
  * What a log stores, and where. Its state says how far the records and the index go, and every
- * write checks the state. Version 0.1 knows only `epoch`, `trimmed` and `head`: it keeps the other
- * fields, but appends and trims without a word to the index.
+ * write checks the state. The first release knows only `epoch`, `trimmed` and `head`: it keeps the
+ * other fields, but appends and trims without a word to the index.
  */
 
 import { fingerprint } from "../base/fingerprint.ts";
@@ -153,7 +153,7 @@ export function needsRenewal({ head, term, expires = 0 }: Log): boolean {
   return head === 0 && !term && expires - Date.now() < EMPTY_LOG_RENEWAL;
 }
 
-/** When a record that is not in the index was stored, unless version 0.1 stored it. */
+/** When a record that is not in the index was stored, unless the first release stored it. */
 export function timeOf({ appends }: Log, sequence: number): number | undefined {
   const append = appends.findLast(([after]) => after < sequence);
   return append && sequence <= lastOf(append) ? append[1] : undefined;

@@ -1,7 +1,7 @@
 /** Opens, reads and appends to a log. */
 
-import { type LogCall, type LogPage, MAX_LIVES, PAGE_BYTES } from "../broker/contract.ts";
-import { UNLIMITED } from "../broker/history.ts";
+import { type LogCall, type LogPage, MAX_LIVES, pageBytes } from "../broker/contract.ts";
+import { newest } from "../broker/history.ts";
 import { get, type Kv, type KvAtomic, toBytes } from "./client.ts";
 import { commit, Unchanged } from "./commit.ts";
 import { endingIn, hasEnded } from "./expiry.ts";
@@ -32,9 +32,6 @@ interface Outcome {
 
 /** As many as the state has room for. */
 const NOTED_APPENDS = 32;
-
-export const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall): number =>
-  Math.min(maxBytes, PAGE_BYTES);
 
 /** Stores the log that `change` returns, if any, and gives the log as it then stands. */
 function changeLog(kv: Kv, call: LogCall, change: (log: Log) => Log | undefined): Promise<Log> {
@@ -115,7 +112,7 @@ export async function append(
   call.onStored?.(stateOf(log), skipped);
   if (!records) return;
 
-  const retention = call.retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
+  const retention = call.retain ?? newest(keep);
   // The records are stored, so the send has not failed. The next one takes up what is left.
   await keepUp(kv, log, records, retention, call.signal).catch((error) => {
     if (error !== call.signal.reason) reportOnce(kv, "index, trim or renew a log", error);

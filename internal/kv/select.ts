@@ -4,7 +4,7 @@
  */
 
 import { fingerprint } from "../base/fingerprint.ts";
-import type { LogCall, LogQuery, LogSelection } from "../broker/contract.ts";
+import { type LogCall, type LogQuery, type LogSelection, pageBytes } from "../broker/contract.ts";
 import { topicKeysOf } from "../broker/record.ts";
 import { gather, getAll, KEYS_IN_A_CALL, type Kv } from "./client.ts";
 import { bucketKey, lastDropped } from "./dropped.ts";
@@ -23,7 +23,7 @@ import {
   stateKey,
   stateOf,
 } from "./layout.ts";
-import { openLog, pageBytes } from "./log.ts";
+import { openLog } from "./log.ts";
 import { edgeOf, readRun, recordOf, type Run, storedAt } from "./records.ts";
 
 /** What was found in one part of the range. */
@@ -148,7 +148,7 @@ async function scan(kv: Kv, log: Log, run: Run): Promise<Finds> {
 async function findDropped(kv: Kv, log: Log, topics: string[]): Promise<number | undefined> {
   const id = indexId(log);
   const { through, oldest } = log.index;
-  // Records may have gone, by hand or by version 0.1, that the index still lists or never did.
+  // Records may have gone, by hand or by the first release, that the index still lists or never did.
   const first = await edgeOf(kv, log.name, "oldest", log.trimmed) ?? Infinity;
   const gone = Math.min(first - 1, log.head);
   const listed = { after: oldest?.after ?? gone, until: Math.min(gone, through), limit: 1 };

@@ -1,7 +1,7 @@
 /** A send inside a transaction of the application's, whichever client it is from. */
 
 import type { Broker } from "../broker/contract.ts";
-import { UNLIMITED } from "../broker/history.ts";
+import { EVERYTHING } from "../broker/history.ts";
 import type { PostgresQueries } from "./client.ts";
 import { type Driver, ignore, type Session } from "./driver.ts";
 import { keyText } from "./fragments.ts";
@@ -12,8 +12,6 @@ import { type Connection, pgSession } from "./pg_connection.ts";
 import { postgresJsSession } from "./postgres_js.ts";
 import { isChangedSchema, type Tables } from "./tables.ts";
 import { ownSession } from "./transaction.ts";
-
-const EVERYTHING = { messages: UNLIMITED, age: 0, bytes: UNLIMITED };
 
 export function appendIn(driver: Driver, tables: Tables, numbering: Numbering): Broker["appendIn"] {
   // Nothing is awaited before the statement, so it comes before the caller's next one.

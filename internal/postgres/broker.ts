@@ -7,10 +7,10 @@ import {
   type LogQuery,
   type LogSelection,
   type LogState,
-  PAGE_BYTES,
+  pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { UNLIMITED } from "../broker/history.ts";
+import { newest } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
 import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
@@ -120,7 +120,6 @@ function brokerOn(driver: Driver): Broker {
 }
 
 const statements = ({ isComplete }: Access) => isComplete ? COMPLETE : BASIC;
-const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall) => Math.ceil(Math.min(maxBytes, PAGE_BYTES));
 
 function append(
   { isComplete, run }: Access,
@@ -130,7 +129,7 @@ function append(
 ): Promise<Row[]> {
   const batch = [name, epoch, records.join("\n")];
   const keyLines = keys.some(Boolean) ? records.map((_, i) => keyText(keys[i])).join("\n") : "";
-  const { messages, age, bytes } = retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
+  const { messages, age, bytes } = retain ?? newest(keep);
   if (isComplete) {
     return run(COMPLETE.append, ...batch, keyLines, messages, age, bytes, ifHead ?? "", ttl ?? "");
   }

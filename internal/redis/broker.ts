@@ -5,10 +5,10 @@ import {
   type LogCall,
   type LogLife,
   type LogState,
-  PAGE_BYTES,
+  pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { UNLIMITED } from "../broker/history.ts";
+import { newest } from "../broker/history.ts";
 import { Watchers } from "../broker/watchers.ts";
 import type { Connection, Script } from "./connection.ts";
 import { keysOfLog, logKey, wakeChannel, warnOfUnprefixed } from "./keys.ts";
@@ -64,7 +64,7 @@ export function createBroker(connection: Connection): Broker {
     watch: watchers.watch,
 
     async append(call, records, keep) {
-      const { messages, age, bytes } = call.retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
+      const { messages, age, bytes } = call.retain ?? newest(keep);
       const { ifHead = "", ttl = "", keys } = call;
       const lines = keys
         ? records.map((_, i) => `${JSON.stringify(keys[i]) ?? ""}\n`).join("")
@@ -128,10 +128,6 @@ function remembering(keysOf: (name: string) => string[]): (name: string) => stri
     if (known.size > KNOWN_LOGS) known.clear();
     return known.get(name) ?? known.set(name, keysOf(name)).get(name)!;
   };
-}
-
-function pageBytes({ maxBytes = PAGE_BYTES }: LogCall): number {
-  return Math.min(maxBytes, PAGE_BYTES);
 }
 
 /** Each entry's count and text. They stay small, since a reader fetches the last one again. */

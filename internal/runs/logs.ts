@@ -6,7 +6,7 @@
  */
 
 import type { LogPage } from "../broker/contract.ts";
-import { UNLIMITED } from "../broker/history.ts";
+import { EVERYTHING } from "../broker/history.ts";
 import { type Appended, Link, type LinkOptions } from "../broker/link.ts";
 import { readRecord, writeRecord } from "../broker/record.ts";
 import { Turns } from "../broker/turns.ts";
@@ -28,7 +28,6 @@ export interface Standing {
 }
 
 const VERSION = 1;
-const EVERYTHING = { messages: UNLIMITED, age: 0, bytes: UNLIMITED };
 const ON_DEFAULT_TOPIC = [undefined];
 
 export function writeToken(value: unknown, action: string): string {

@@ -4,10 +4,10 @@ import {
   type Broker,
   type LogCall,
   type LogState,
-  PAGE_BYTES,
+  pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { type Retention, UNLIMITED } from "../broker/history.ts";
+import { EVERYTHING, newest } from "../broker/history.ts";
 import * as logs from "./logs.ts";
 import { readPage, selectPage } from "./pages.ts";
 import { Sends } from "./sends.ts";
@@ -16,11 +16,6 @@ import { Store } from "./store.ts";
 import { OpenTransaction } from "./transaction.ts";
 import { keepUp } from "./upkeep.ts";
 import { announce, Watches } from "./watch.ts";
-
-const retention = ({ retain }: LogCall, keep = UNLIMITED): Retention =>
-  retain ?? { messages: keep, age: 0, bytes: UNLIMITED };
-
-const pageBytes = ({ maxBytes = PAGE_BYTES }: LogCall) => Math.min(maxBytes, PAGE_BYTES);
 
 export function brokerOn(session: Session): Broker {
   const db = session.connection;
@@ -64,7 +59,7 @@ export function brokerOn(session: Session): Broker {
         const before = logs.findLog(db, call.name);
         skipped = logs.append(db, before, call, records);
         const log = logs.findLog(db, call.name);
-        if (log) keepUp(db, before, log, retention(call, keep));
+        if (log) keepUp(db, before, log, call.retain ?? newest(keep));
         return log;
       });
       call.onStored?.(state, skipped);
@@ -78,7 +73,7 @@ export function brokerOn(session: Session): Broker {
       transaction.demandWorking();
       try {
         const sends = (transaction.participant ??= new Sends(db)) as Sends;
-        sends.add(call, record, retention(call));
+        sends.add(call, record, call.retain ?? EVERYTHING);
       } catch (error) {
         // It must not commit without its message, even if nobody awaits the send.
         transaction.rollBack(error);
