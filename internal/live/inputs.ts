@@ -2,6 +2,7 @@
 
 import { GapError, LagError, type Message } from "../../signal.ts";
 import { MAX_DELAY, wholeNumber } from "../base/check.ts";
+import { iterate } from "../base/iterate.ts";
 import { type Feed, feeds } from "../signal/feed.ts";
 import { endingAt, finites, type ReadFinite } from "../signal/finite.ts";
 import { Subscriber } from "../signal/subscription.ts";
@@ -93,7 +94,7 @@ export class Inputs {
     const [feed, readRun] = [feeds.get(source), finites.get(source)];
     if (feed) return await this.#followSignal(feed, followed, index);
     if (readRun) return await this.#followRun(readRun, followed, index);
-    const iterator = this.#iterators[index] = source[Symbol.asyncIterator]();
+    const iterator = this.#iterators[index] = iterate(source);
     for (let next; !this.isStopped && !(next = await iterator.next()).done;) {
       const { value } = next;
       await this.#target.update((state) => update(state, value));

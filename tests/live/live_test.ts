@@ -132,6 +132,18 @@ Deno.test("timers, signals and iterables stop when a view leaves", async () => {
   assertEquals(ticks, seen);
 });
 
+Deno.test("a quiet ReadableStream is cancelled when its view leaves", async () => {
+  let [isRead, isCancelled] = [false, false];
+  const source = { pull: () => void (isRead = true), cancel: () => void (isCancelled = true) };
+  const follow = (on) => on(new ReadableStream(source, { highWaterMark: 0 }), () => {});
+  await using server = serveView(counterOn(undefined, { follow }));
+  await using page = await openPage(server.origin);
+  const view = await server.join(page);
+  await eventually(() => isRead);
+  view.leave();
+  await eventually(() => isCancelled);
+});
+
 Deno.test("a stopping server hands over the latest state, which another instance goes on from", async () => {
   const old = serveView(counterOn());
   const page = await openPage(old.origin);
