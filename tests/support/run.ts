@@ -91,6 +91,7 @@ const args = [
 
 // The slow suites mostly wait, for a silent link to be noticed or for a server to start.
 const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 2}`;
+const env = { DENO_JOBS, ALDIS_SCRATCH: scratch };
 
 async function runOnOldest() {
   const files = given.length > 0
@@ -106,8 +107,8 @@ async function runOnOldest() {
     ...files.filter((file) => file.endsWith(".ts")),
   ]) &&
     await run("npx", ["-y", OLDEST, ...args, "--cached-only", ...files], {
+      ...env,
       ALDIS_WITHOUT_BROWSER: "1",
-      DENO_JOBS,
     });
 }
 
@@ -119,7 +120,7 @@ function runOnThis() {
     "--sanitize-resources",
     `--ignore=${ignored}`,
   ];
-  return run(Deno.execPath(), [...args, ...flags, ...given], { DENO_JOBS });
+  return run(Deno.execPath(), [...args, ...flags, ...given], env);
 }
 
 const succeeded = await (onOldest ? runOnOldest() : runOnThis());

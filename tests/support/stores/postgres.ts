@@ -59,24 +59,28 @@ default_pool_size = 3
   return started(Object.assign(pooler, { port }), () => pooler.output.includes("process up"));
 }
 
+/** `initdb` takes ten times as long as a copy, so the first of a test run is kept for the others. */
+async function makeCluster(initdb, options) {
+  const data = `${options.cwd}/data`;
+  const scratch = Deno.env.get("ALDIS_SCRATCH");
+  const copy = async (from, to) => (await spawn("cp", ["-a", from, to]).exited).success;
+  if (scratch && await copy(`${scratch}/cluster`, data)) return;
+  const flags = "-U aldis -A trust -E UTF8 --no-locale --no-sync".split(" ");
+  const init = spawn(initdb, ["-D", data, ...flags], options);
+  if (!(await init.exited).success) throw new Error(init.output);
+  const draft = `${scratch}/${crypto.randomUUID()}`;
+  // Another test may have been first.
+  if (scratch && await copy(data, draft)) {
+    await Deno.rename(draft, `${scratch}/cluster`).catch(() => {});
+  }
+}
+
 export async function startPostgres({ durable = false } = {}) {
   const [folder, port] = [await Deno.makeTempDir(), freePort()];
   const initdb = await Deno.realPath(findProgram("postgres"));
   if (USER.uid) await Deno.chown(folder, USER.uid, USER.gid);
   const options = { ...USER, cwd: folder };
-  const init = spawn(initdb, [
-    "-D",
-    "data",
-    "-U",
-    "aldis",
-    "-A",
-    "trust",
-    "-E",
-    "UTF8",
-    "--no-locale",
-    "--no-sync",
-  ], options);
-  if (!(await init.exited).success) throw new Error(init.output);
+  await makeCluster(initdb, options);
   const launch = () => {
     const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-N", "200"];
     if (!durable) args.push("-F");
