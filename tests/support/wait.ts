@@ -11,16 +11,17 @@ export async function turn() {
 
 /** Retries `check` until it neither throws nor returns false. The deadline only ends a hang. */
 export async function eventually(check, deadline = 20_000) {
-  const end = performance.now() + deadline;
+  const start = performance.now();
   while (true) {
     try {
       const result = await check();
       if (result === false) throw new Error(`Never became true: ${check}`);
       return result;
     } catch (error) {
-      if (performance.now() > end) throw error;
+      if (performance.now() - start > deadline) throw error;
     }
-    await delay(10);
+    // Long waits ask less often, since a check may cost a query or a call to the browser.
+    await delay(Math.min(10 + (performance.now() - start) / 20, 100));
   }
 }
 
