@@ -59,6 +59,19 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     return content;
   }
 
+  /** Idiomorph would connect a bare element, if that is to hold some that the page has already. */
+  function makeWithAttributes(source: DomElement): void {
+    const document = Object(browser.document);
+    document.createElementNS = (space: string, name: string, options?: object) => {
+      makeAsUsual();
+      // If it holds none of them, the first to ask may be the element's own code.
+      return name === source.localName
+        ? document.importNode(source, false)
+        : document.createElementNS(space, name, options);
+    };
+  }
+  const makeAsUsual = () => delete Object(browser.document).createElementNS;
+
   function to(markup: string): void {
     const changes = new Map<DomElement, string[]>();
     const added: DomElement[] = [];
@@ -83,8 +96,12 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     const callbacks = {
       beforeNodeMorphed,
       beforeAttributeUpdated: () => false,
-      beforeNodeAdded: (node: DomElement) => void sources.push(node),
+      beforeNodeAdded(source: DomElement) {
+        sources.push(source);
+        if (source.localName?.includes("-")) makeWithAttributes(source);
+      },
       afterNodeAdded(node: DomElement) {
+        makeAsUsual();
         const source = sources.pop()!;
         if (node.localName === undefined) return;
         attributes.note(node, source);

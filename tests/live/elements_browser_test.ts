@@ -36,6 +36,37 @@ browserTest("the elements of a live page", async (open, t) => {
     assertEquals([replaced, await count("button:focus")], [[], 1]);
   });
 
+  await t.step(
+    "a custom element that wraps what was there connects with its attributes",
+    async () => {
+      const field = h`<input name="note">`;
+      await show({
+        render: ({ tone }) =>
+          tone
+            ? h`<x-card tone="${tone}">${field}</x-card><x-card tone="${tone}"></x-card>`
+            : field,
+      });
+      await page.evaluate(() =>
+        customElements.define(
+          "x-card",
+          class extends HTMLElement {
+            connectedCallback() {
+              const icon = document.createElementNS("http://www.w3.org/2000/svg", "svg");
+              (globalThis.seen ??= []).push(`${this.getAttribute("tone")} ${icon.localName}`);
+            }
+          },
+        )
+      );
+      await page.fill("input", "typed");
+      await change({ tone: "warm" });
+      assertEquals(
+        await page.evaluate(() => [seen, Object.hasOwn(document, "createElementNS")]),
+        [["warm svg", "warm svg"], false],
+      );
+      assertEquals(await page.inputValue("x-card input:focus"), "typed");
+    },
+  );
+
   await t.step("a scrolled list stays where it is when a notice appears above it", async () => {
     await show({
       render: ({ notice }) =>
