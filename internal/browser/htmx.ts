@@ -3,15 +3,15 @@
 import type { Browser, DomElement } from "./dom.ts";
 
 /**
- * Describes the htmx stream that an element opens or swaps from, if any. htmx 4 reconnects a stream
+ * Describes the htmx stream that an element opens or listens to, if any. htmx 4 reconnects a stream
  * for as long as its element is in the page, so another description needs another element.
  */
 export function streamOf(element: DomElement): string | undefined {
   const OPENS = ["sse-", "ws-", "hx-sse\\:", "hx-ws\\:"].map((kind) =>
     `[${kind}connect], [data-${kind}connect]`
   ).join();
-  const IGNORED = "[live-ignore]:not([live-ignore=children])";
-  if (!element.matches(`:is(${OPENS}, [sse-swap], [data-sse-swap]):not(${IGNORED})`)) return;
+  const LISTENS = '[sse-swap], [data-sse-swap], [hx-trigger*="sse:"], [data-hx-trigger*="sse:"]';
+  if (!element.matches(`${OPENS}, ${LISTENS}`)) return;
   // htmx 4 copies attributes to other spellings.
   const settings = [element, element.closest(OPENS)].flatMap((part) =>
     (part?.getAttributeNames() ?? []).filter((name) => /^(data-)?(hx|sse|ws)-/.test(name)).map(
@@ -30,9 +30,20 @@ export function involveHtmx(
 ): (changes: ReadonlyMap<DomElement, readonly string[]>) => void {
   if (!htmx) return () => {};
   const isVersion2 = parseInt(htmx.version) < 4;
-  const known = [...root.querySelectorAll("*")].filter((element) =>
-    "_htmx" in element || "htmx-internal-data" in element
-  );
+  const before = [...root.querySelectorAll("*")];
+  const known = before.filter((element) => "_htmx" in element || "htmx-internal-data" in element);
+  const streams = new Set(before.filter(hasStream));
+
+  /** Hides the streams that were there, since htmx may open one again whenever it meets its element. */
+  function process(element: DomElement, force?: boolean): void {
+    const find = element.querySelectorAll.bind(element);
+    element.querySelectorAll = (selector) => [...find(selector)].filter((one) => !streams.has(one));
+    try {
+      htmx!.process(element, force);
+    } finally {
+      delete Object(element).querySelectorAll;
+    }
+  }
 
   function cleanUp(element: DomElement): void {
     if (isVersion2) return htmx!.trigger(element, "htmx:beforeCleanupElement");
@@ -40,11 +51,7 @@ export function involveHtmx(
     element.addEventListener("htmx:before:process", (event) => event.preventDefault(), {
       once: true,
     });
-    // It would also clean up all inside that has this mark, and a stream there would then run twice.
-    const inside = [...element.querySelectorAll("[data-htmx-powered]")].filter(hasStream);
-    for (const spared of inside) spared.removeAttribute("data-htmx-powered");
-    htmx!.process(element, true);
-    for (const spared of inside) spared.setAttribute("data-htmx-powered", "true");
+    process(element, true);
   }
 
   return (changes) => {
@@ -61,12 +68,6 @@ export function involveHtmx(
       else cleanUp(element);
       element.remove();
     }
-    // htmx 4 would open each stream that is not open: one that is still connecting, or has ended.
-    const idle = known.filter(hasStream).map((element) => Object(element)._htmx).filter((state) =>
-      state && !state.sse
-    );
-    for (const state of idle) state.sse = {};
-    htmx.process(root);
-    for (const state of idle) delete state.sse;
+    process(root);
   };
 }

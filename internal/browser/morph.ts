@@ -79,8 +79,12 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
 
     function beforeNodeMorphed(old: DomElement, next: DomElement): boolean {
       if (old.localName === undefined) return true;
+      const isNew = next === sources.at(-1);
+      const bothHave = (name: string) =>
+        !isNew && old.hasAttribute(name) && next.hasAttribute(name);
       const isSame = (name: string) =>
-        old.hasAttribute(name) && old.getAttribute(name) === next.getAttribute(name);
+        bothHave(name) && old.getAttribute(name) === next.getAttribute(name);
+      const isIgnored = bothHave("live-ignore");
       if (
         isSame("live-view") ||
         (isSame("live-ignore") && old.getAttribute("live-ignore") !== "children")
@@ -91,7 +95,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       if (changed.length > 0) changes.set(old, changed);
       if (old.matches(EDITABLE) && contents.has(old)) contents.set(old, next.innerHTML);
       else contents.delete(old);
-      return !isSame("live-ignore") && !contents.has(old);
+      return !isIgnored && !contents.has(old);
     }
     const callbacks = {
       beforeNodeMorphed,

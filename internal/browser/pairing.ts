@@ -10,7 +10,7 @@ export function pairElements(
   root: DomElement,
   content: DomElement,
   inUse: readonly DomElement[],
-  streamOf: (element: DomElement) => string | undefined,
+  describeStream: (element: DomElement) => string | undefined,
 ): () => void {
   const PREFIX = "aldis-lent-";
   /** A patch does not look inside these. */
@@ -20,6 +20,12 @@ export function pairElements(
   /** These would lose their state if they were made anew, and so would a custom element. */
   const STATEFUL = "details, video, audio, iframe, canvas, [popover]";
   let ids = 0;
+
+  /** An ignored element keeps its stream, whatever the render says. */
+  const streamOf = (element: DomElement) =>
+    element.matches("[live-ignore]:not([live-ignore=children])")
+      ? undefined
+      : describeStream(element);
 
   const read = (element: DomElement | null | undefined, ...names: string[]) =>
     names.map((name) => element?.getAttribute(name));

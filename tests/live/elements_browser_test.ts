@@ -67,6 +67,21 @@ browserTest("the elements of a live page", async (open, t) => {
     },
   );
 
+  await t.step("an ignored element appears with its content, whatever was there", async () => {
+    const text = (word) => h`<p id="text">${word}</p>`;
+    for (
+      const [before, after] of [
+        [text("old"), h`<div live-ignore>${text("new")}</div>`],
+        [text("old"), h`<x-frame live-ignore="children">${text("new")}</x-frame>`],
+        [h`<div><p>old</p></div>`, h`<div live-ignore><p>new</p></div>`],
+      ]
+    ) {
+      await show({ render: ({ isAfter }) => isAfter ? after : before });
+      await change({ isAfter: true });
+      assertEquals(await page.textContent("[live-ignore]"), "new");
+    }
+  });
+
   await t.step("a scrolled list stays where it is when a notice appears above it", async () => {
     await show({
       render: ({ notice }) =>

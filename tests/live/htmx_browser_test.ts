@@ -18,8 +18,10 @@ browserTest("a patch leaves htmx with the streams of the render, each once", asy
     await delay(RECONNECT);
     await becomes(listeners, expected);
   }
+  // htmx 2 starts an element over when any of its attributes has changed, and so does a class.
+  let renders = 0;
   const feed = (room, id, content) =>
-    h`<div id=${id} ${hx.connect(`/rooms/${room}`)}>${content}</div>`;
+    h`<div id=${id} class="t${renders++}" ${hx.connect(`/rooms/${room}`)}>${content}</div>`;
 
   for (const htmx of [2, 4]) {
     for (const id of ["feed", undefined]) {
@@ -53,11 +55,29 @@ browserTest("a patch leaves htmx with the streams of the render, each once", asy
       assertEquals(await page.$eval("[sse-connect]", (element) => element.isFirst), true);
     });
 
+    await t.step(
+      `htmx ${htmx}: a feed whose children are ignored has them in a new room`,
+      async () => {
+        await show({
+          state: { room: 1 },
+          render: ({ room }) =>
+            h`<div live-ignore="children" ${
+              hx.connect(`/rooms/${room}`)
+            }><p id="list">${room}</p></div>`,
+        }, { htmx });
+        await change({ room: 2 });
+        await becomes(listeners, [0, 1]);
+        assertEquals(await page.textContent("#list"), "2");
+      },
+    );
+
     await t.step(`htmx ${htmx}: a patch does not open a stream that has ended`, async () => {
+      const connect = hx.connect("/rooms/1", { closeEvent: "end" });
       await show({
-        render: () => h`<div ${hx.connect("/rooms/1", { closeEvent: "end" })}></div>`,
+        render: ({ turn }) =>
+          h`<div class="t${turn}" ${connect}></div><div live-ignore ${connect}></div>`,
       }, { htmx });
-      await becomes(listeners, [1, 0]);
+      await becomes(listeners, [2, 0]);
       await rooms.topic("1").send("end");
       await becomes(listeners, [0, 0]);
       await change({});
