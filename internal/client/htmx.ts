@@ -48,6 +48,14 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
     document.documentElement.setAttribute("sse-status", worst ?? "closed");
   }
 
+  function showEnding(url: string, ending: string): void {
+    for (const element of document.querySelectorAll("[sse-connect], [hx-sse\\:connect]")) {
+      if (connectsTo(element).some(({ value }) => streamOf(value) === streamOf(url))) {
+        element.setAttribute("run-status", ending);
+      }
+    }
+  }
+
   /** Calls `take` with each event, and gives the function that stops it. */
   function open(url: string, options: StreamOptions, take: (block: Block) => void): () => void {
     const stop = new AbortController();
@@ -55,7 +63,9 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
     (async () => {
       const address = resolve(url);
       for await (const block of parts.readStream(parts, address, { ...options, onStatus }, stop)) {
-        if (stop.signal.aborted || block.data === undefined) continue;
+        if (stop.signal.aborted) continue;
+        if (block.ending) showEnding(url, block.ending);
+        if (block.data === undefined) continue;
         if (block.event === "gap") document.documentElement.setAttribute("sse-gap", "");
         take(block);
       }

@@ -50,6 +50,9 @@ async function allEnd(tabs, tokens, status) {
     () => Promise.all([byListen, native, view].map(({ page }) => ending(page))),
     [status === "done" ? status : `RunError ${status}`, status, status],
   );
+  for (const { page } of tabs.filter(({ path }) => /^htmx\d$/.test(path))) {
+    await page.waitForSelector(`[sse-connect][run-status=${status}]`, { state: "attached" });
+  }
   await becomes(() => native.page.evaluate(() => source.readyState === source.CLOSED), true);
   const streams = await forEach(tabs, (tab) => tab.streams);
   // The live view keeps its socket, and must not read the run again on a new one.
