@@ -11,29 +11,38 @@ export interface Attributes {
   note(element: DomElement, source: DomElement): void;
   /** Gives the names of those that changed. */
   update(element: DomElement, next: DomElement): string[];
-  isRendered(element: DomElement, name: string): boolean;
+  /** What the last render gave it, if that is known. */
+  renderedOn(element: DomElement): ReadonlyMap<string, string> | undefined;
 }
 
 export function trackAttributes(root: DomElement): Attributes {
   const rendered = new WeakMap<DomElement, Map<string, string>>();
-  const read = (element: DomElement) =>
-    new Map(element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]));
+
+  function read(element: DomElement): Map<string, string> {
+    const all = new Map(
+      element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]),
+    );
+    // The ids that `pairElements` lends are no part of the render.
+    if (all.get("id")?.startsWith("aldis-lent-")) all.delete("id");
+    return all;
+  }
 
   function note(element: DomElement, source: DomElement): void {
-    if (element.localName !== source.localName) return;
     rendered.set(element, read(source));
     let [child, from] = [element, source].map((parent) =>
       (parent.localName === "template" && parent.content || parent).firstElementChild
     );
-    while (child && from) {
+    for (; child && from; child = child.nextElementSibling) {
+      // A custom element may have added children of its own by now.
+      if (`${child.localName}` !== `${from.localName}`) continue;
       note(child, from);
-      [child, from] = [child.nextElementSibling, from.nextElementSibling];
+      from = from.nextElementSibling;
     }
   }
 
   // What a custom element or the user has done before the script came must not count as rendered.
   for (const element of root.querySelectorAll("*")) {
-    if (element.localName.includes("-")) continue;
+    if (`${element.localName}`.includes("-")) continue;
     const attributes = read(element);
     if (element.localName === "details") attributes.delete("open");
     rendered.set(element, attributes);
@@ -57,5 +66,5 @@ export function trackAttributes(root: DomElement): Attributes {
     return changed;
   }
 
-  return { note, update, isRendered: (element, name) => rendered.get(element)?.has(name) ?? false };
+  return { note, update, renderedOn: (element) => rendered.get(element) };
 }

@@ -91,6 +91,13 @@ export interface Browser extends DomTarget {
     readonly currentScript: DomElement;
     getElementById(id: string): DomElement | null;
     createElement(tag: string): DomElement;
+    getSelection(): {
+      readonly anchorNode: DomElement | null;
+      readonly anchorOffset: number;
+      readonly focusNode: DomElement | null;
+      readonly focusOffset: number;
+      setBaseAndExtent(...ends: unknown[]): void;
+    };
   };
   readonly location: Pick<URL, "href" | "origin" | "pathname" | "search"> & {
     reload(): void;

@@ -50,15 +50,17 @@ export function listenForEvents(
 ): (control: DomElement) => void {
   const debounced = new Map<DomElement, ReturnType<typeof setTimeout>>();
   const keys = new WeakMap<DomElement, Record<string, object>>();
+  // A form's field that is named `closest` hides that method.
+  const closest = (element: DomElement, selector: string) => root.closest.call(element, selector);
   const isOwn = (element: DomElement) =>
-    element.closest("[live-view], [live-fingerprint]") === root;
+    closest(element, "[live-view], [live-fingerprint]") === root;
   let isResetting = false;
 
   function bound(type: string, target: DomElement): DomElement | undefined {
     const isReport = type === "input" || type === "change";
     // A control may stand outside the form that it belongs to.
-    const element = target.closest(`[live-${type}]`) ??
-      (isReport && target.form?.closest(`[live-${type}]`));
+    const element = closest(target, `[live-${type}]`) ??
+      (isReport && target.form && closest(target.form, `[live-${type}]`));
     return element && isOwn(element) && (type !== "close" || element === target)
       ? element
       : undefined;
@@ -89,7 +91,7 @@ export function listenForEvents(
   function tell(type: string, target: DomElement, event?: DomEvent): void {
     const element = bound(type, target);
     if (!element) return;
-    const form = type === "submit" ? target : element.closest("form") ?? element.form;
+    const form = type === "submit" ? target : closest(element, "form") ?? element.form;
     const source = type === "click" ? element : event?.submitter ?? target;
     const attributes = element.getAttributeNames().filter((name) => name.startsWith("live-value-"));
     const entries = form ? [...new browser.FormData(form, event?.submitter)] : [];

@@ -51,7 +51,9 @@ export function trackFields(
   const isOwn = (element: DomElement) =>
     element.closest("[live-view], [live-fingerprint], [live-ignore]") === root;
   const isLive = (control: DomElement) =>
-    [control, control.form].some((element) => element?.closest("[live-input], [live-change]"));
+    [control, control.form].some((element) =>
+      element && root.closest.call(element, "[live-input], [live-change]")
+    );
 
   function controls(form?: DomElement): DomElement[] {
     const all = [...(form ? document : root).querySelectorAll(CONTROL)];

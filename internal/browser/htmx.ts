@@ -11,9 +11,11 @@ export function streamOf(element: DomElement): string | undefined {
     `[${kind}connect], [data-${kind}connect]`
   ).join();
   const LISTENS = '[sse-swap], [data-sse-swap], [hx-trigger*="sse:"], [data-hx-trigger*="sse:"]';
-  if (!element.matches(`${OPENS}, ${LISTENS}`)) return;
+  // A form's fields hide its own members, if they have their names.
+  const { matches, closest } = Object.getPrototypeOf(element) as DomElement;
+  if (!matches.call(element, `${OPENS}, ${LISTENS}`)) return;
   // htmx 4 copies attributes to other spellings.
-  const settings = [element, element.closest(OPENS)].flatMap((part) =>
+  const settings = [element, closest.call(element, OPENS)].flatMap((part) =>
     (part?.getAttributeNames() ?? []).filter((name) => /^(data-)?(hx|sse|ws)-/.test(name)).map(
       (name) =>
         `${name.replace(/^(data-)?(hx-)?/, "").replace(":", "-")}=${part!.getAttribute(name)}`,

@@ -27,6 +27,7 @@ export interface Morph {
 
 export function createMorph(browser: Browser, parts: MorphParts, root: DomElement): Morph {
   const EDITABLE = "[contenteditable]:not([contenteditable=false])";
+  const NEEDS_FINISH = "[autofocus], source, details[name]";
   const attributes = parts.trackAttributes(root);
   const contents = new WeakMap<DomElement, string>();
   const noteContents = () => {
@@ -57,6 +58,18 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       fallback.textContent = fallback.innerHTML;
     }
     return content;
+  }
+
+  /** Idiomorph keeps the caret of a field that it moves, but not that of editable text. */
+  function noteCaret(): () => void {
+    const [editor, selection] = [browser.document.activeElement, browser.document.getSelection()];
+    if (!editor?.isContentEditable || !selection.anchorNode) return () => {};
+    const { anchorNode, anchorOffset, focusNode, focusOffset } = selection;
+    return () => {
+      const hasMoved = selection.anchorNode !== anchorNode && editor.contains(anchorNode);
+      if (!hasMoved || !editor.isConnected) return;
+      selection.setBaseAndExtent(anchorNode, anchorOffset, focusNode, focusOffset);
+    };
   }
 
   /** Idiomorph would connect a bare element, if that is to hold some that the page has already. */
@@ -93,7 +106,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       if (next.localName === "form") Object(next).attributes[Symbol.iterator] ??= () => [].values();
       const changed = attributes.update(old, next);
       if (changed.length > 0) changes.set(old, changed);
-      if (old.matches(EDITABLE) && contents.has(old)) contents.set(old, next.innerHTML);
+      if (contents.has(old) && old.matches(EDITABLE)) contents.set(old, next.innerHTML);
       else contents.delete(old);
       return !isIgnored && !contents.has(old);
     }
@@ -102,7 +115,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       beforeAttributeUpdated: () => false,
       beforeNodeAdded(source: DomElement) {
         sources.push(source);
-        if (source.localName?.includes("-")) makeWithAttributes(source);
+        if (`${source.localName}`.includes("-")) makeWithAttributes(source);
       },
       afterNodeAdded(node: DomElement) {
         makeAsUsual();
@@ -110,19 +123,28 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
         if (node.localName === undefined) return;
         attributes.note(node, source);
         added.push(
-          ...[node, ...node.querySelectorAll("[autofocus], source")].filter((element) =>
+          ...[node, ...node.querySelectorAll(NEEDS_FINISH)].filter((element) =>
             !known.has(element)
           ),
         );
       },
     };
 
-    const known = new Set(root.querySelectorAll("[autofocus], source"));
+    const known = new Set(root.querySelectorAll(NEEDS_FINISH));
     const tellHtmx = parts.involveHtmx(browser, root, parts.streamOf);
     const content = parse(markup);
-    const unpair = parts.pairElements(root, content, inUse(), parts.streamOf);
+    const unpair = parts.pairElements(root, content, {
+      inUse: inUse(),
+      describeStream: parts.streamOf,
+      renderedId(element) {
+        const rendered = attributes.renderedOn(element);
+        return rendered && (rendered.get("id") ?? "");
+      },
+    });
+    const restoreCaret = noteCaret();
     parts.morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
     unpair();
+    restoreCaret();
     noteContents();
     finish(added, changes);
     tellHtmx(changes);
@@ -133,12 +155,16 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     const having = (name: string) =>
       [...changes].filter(([, names]) => names.includes(name)).map(([element]) => element);
     showModals();
+    // The browser closes a new item of an accordion if the one before it has yet to close.
+    for (const item of added.filter(({ localName }) => localName === "details")) {
+      if (attributes.renderedOn(item)?.has("open")) item.toggleAttribute("open", true);
+    }
     const players = [...added, ...having("src")].filter(({ localName }) => localName === "source");
     for (const player of new Set(players.map(({ parentElement }) => parentElement))) {
       player?.load?.();
     }
     [...added, ...having("autofocus")].find((element) =>
-      element.matches("[autofocus]:not(dialog:not([open]) *)")
+      element.hasAttribute("autofocus") && !element.matches("dialog:not([open]) *")
     )?.focus();
   }
 
@@ -150,7 +176,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
   }
 
   function reopen(dialog: DomElement): void {
-    if (!attributes.isRendered(dialog, "open")) return;
+    if (!attributes.renderedOn(dialog)?.has("open")) return;
     dialog.toggleAttribute("open", true);
     showModals();
   }

@@ -5,12 +5,19 @@
 
 import type { DomElement } from "./dom.ts";
 
-/** `inUse` are those with the focus or a scroll position. Gives the function that takes the ids back. */
+export interface PageFacts {
+  /** The elements with the focus or a scroll position. */
+  readonly inUse: readonly DomElement[];
+  describeStream(element: DomElement): string | undefined;
+  /** Empty if the render gave it none, and `undefined` if no render is known to have made it. */
+  renderedId(element: DomElement): string | undefined;
+}
+
+/** Gives the function that takes the ids back. */
 export function pairElements(
   root: DomElement,
   content: DomElement,
-  inUse: readonly DomElement[],
-  describeStream: (element: DomElement) => string | undefined,
+  { inUse, describeStream, renderedId }: PageFacts,
 ): () => void {
   const PREFIX = "aldis-lent-";
   /** A patch does not look inside these. */
@@ -21,18 +28,19 @@ export function pairElements(
   const STATEFUL = "details, video, audio, iframe, canvas, [popover]";
   let ids = 0;
 
+  // A form's fields hide its own members, if they have their names.
+  const is = (element: DomElement, selector: string) => root.matches.call(element, selector);
+
   /** An ignored element keeps its stream, whatever the render says. */
   const streamOf = (element: DomElement) =>
-    element.matches("[live-ignore]:not([live-ignore=children])")
-      ? undefined
-      : describeStream(element);
+    is(element, "[live-ignore]:not([live-ignore=children])") ? undefined : describeStream(element);
 
   const read = (element: DomElement | null | undefined, ...names: string[]) =>
     names.map((name) => element?.getAttribute(name));
 
   function around(element: DomElement, selector: string): DomElement | undefined {
-    const found = element.parentElement?.closest(selector);
-    return found && !found.contains(root) && found !== content ? found : undefined;
+    const found = element.parentElement && root.closest.call(element.parentElement, selector);
+    return found && !root.contains.call(found, root) && found !== content ? found : undefined;
   }
 
   /** What an element cannot change and still be the same. */
@@ -58,16 +66,25 @@ export function pairElements(
         "src",
         ...element.getAttributeNames().filter((name) => name.startsWith("live-value-")),
       ),
+      !isLasting(element) && [role(element), ...read(element, "style", "value")],
       read(around(element, "form"), "live-submit", "live-input", "live-change", "action"),
     ]);
 
-  /** A button or a link is known by its job, and anything else by its class. */
+  /** A button or a link is known by its job, and anything else by its first class. */
   const role = (element: DomElement) =>
-    `${read(element, "live-click", "href", element.matches("a, button") ? "name" : "class")}`;
-  const isPersonal = (element: DomElement) => element.matches(PERSONAL) || streamOf(element);
+    is(element, "a, button")
+      ? `${read(element, "live-click", "href", "name")}`
+      : `${read(element, "live-click")} ${element.getAttribute("class")?.trim().split(/\s/)[0]}`;
+  /** A link such as "Next" is also known by its text, since it leads elsewhere each time. */
+  const resembles = (used: DomElement, element: DomElement) =>
+    used.localName === element.localName &&
+    (role(used) === role(element) ||
+      (is(used, "a, button") && used.textContent === element.textContent));
+  const isPersonal = (element: DomElement) => is(element, PERSONAL) || streamOf(element);
+  const isLasting = (element: DomElement) =>
+    isPersonal(element) || is(element, STATEFUL) || `${element.localName}`.includes("-");
   const matters = (element: DomElement) =>
-    isPersonal(element) || element.matches(STATEFUL) || element.localName.includes("-") ||
-    inUse.some((used) => used.localName === element.localName && role(used) === role(element));
+    isLasting(element) || inUse.some((used) => resembles(used, element));
 
   function groupBy(elements: DomElement[], keyOf: (element: DomElement) => string) {
     const groups = new Map<string, DomElement[]>();
@@ -88,6 +105,14 @@ export function pairElements(
     olds.slice(0, nexts.length).forEach((old, i) => lend(old, nexts[i]));
   }
 
+  // An id that a script has given is set aside, or its element would have no partner.
+  const foreign = [...root.querySelectorAll("[id]")].flatMap((element) => {
+    const [id, rendered] = [element.getAttribute("id")!, renderedId(element)];
+    if (rendered === undefined || rendered === id || around(element, CLOSED)) return [];
+    element.setAttribute("id", rendered);
+    return { element, id, rendered };
+  });
+
   const [before, after] = [root, content].map((parent) =>
     [...parent.querySelectorAll(':not([id]), [id=""]')].filter((element) =>
       matters(element) && !around(element, CLOSED)
@@ -103,7 +128,7 @@ export function pairElements(
     }
     pairInOrder(olds.filter(isSingle), nexts.filter(isSingle));
   }
-  for (const element of [...before, ...after]) {
+  for (const element of before) {
     if (isSingle(element) && isPersonal(element)) lend(element);
   }
 
@@ -118,5 +143,8 @@ export function pairElements(
 
   return () => {
     for (const element of root.querySelectorAll(`[id^=${PREFIX}]`)) element.removeAttribute("id");
+    for (const { element, id, rendered } of foreign) {
+      if (renderedId(element) === rendered) element.setAttribute("id", id);
+    }
   };
 }
