@@ -14,6 +14,8 @@ export interface Access {
 /** A table, column or function is missing, or is not for this role. */
 const CHANGED_SCHEMA = ["42P01", "42703", "42883", "42501"];
 const SERIALIZATION_FAILURE = "40001";
+/** A cancel can hit the statement after its own, as it does with `npm:postgres` on a busy Deno 2.5. */
+const CANCELLED = "57014";
 
 const UPGRADE_INTERVAL = 60_000;
 const SET_UP_TIMEOUT = 10_000;
@@ -38,12 +40,13 @@ export class Tables {
   /** Runs `work`, and again if it failed for a cause that has passed. */
   async use<T>(signal: AbortSignal, work: (access: Access) => Promise<T>): Promise<T> {
     const run: Access["run"] = (text, ...values) => this.#run(text, values.map(String), signal);
-    for (let setUps = 0;;) {
+    for (let setUps = 0, cancels = 0;;) {
       const found = this.#isComplete ??= this.#setUp();
       try {
         return await work({ isComplete: await found, run });
       } catch (error) {
         if (Object(error).code === SERIALIZATION_FAILURE) continue;
+        if (Object(error).code === CANCELLED && !signal.aborted && ++cancels <= 2) continue;
         if (!isChangedSchema(error) || ++setUps > 2) throw error;
         if (this.#isComplete === found) this.#isComplete = undefined;
       }

@@ -12,7 +12,7 @@ import { cli, ROOT } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { recovered, storeTest } from "../support/stores.ts";
 import { CLIENTS } from "../support/stores/postgres.ts";
-import { becomes } from "../support/wait.ts";
+import { becomes, eventually } from "../support/wait.ts";
 
 Deno.test("any other client is refused at once, by name", () => {
   class PGlite {
@@ -35,6 +35,11 @@ Deno.test("any other client is refused at once, by name", () => {
 storeTest("postgres", "the clients behave alike", async (server, t) => {
   const admin = await server.connect({ max: 1 });
   const waiting = async () => (await admin.sql`SELECT FROM pg_locks WHERE NOT granted`).length;
+  async function whileLocked(work) {
+    await admin.sql`BEGIN`;
+    await admin.sql`SELECT FROM aldis_logs FOR UPDATE`;
+    await work().finally(() => admin.sql`COMMIT`);
+  }
 
   for (const kind of CLIENTS) {
     const open = ({ broker }, options) => new Signal({ name: kind, broker, ...options });
@@ -60,13 +65,32 @@ storeTest("postgres", "the clients behave alike", async (server, t) => {
       const pid = async () => (await one.sql`SELECT pg_backend_pid() AS pid`)[0].pid;
       const before = await pid();
       await open(one).cursor();
-      await admin.sql`BEGIN`;
-      await admin.sql`SELECT FROM aldis_logs FOR UPDATE`;
-      const signal = open(one, { timeout: 100 });
-      for (const n of range(2)) await assertRejects(() => signal.send(n), Error, "did not answer");
-      assertEquals([await pid(), await waiting()], [before, 0]);
-      await admin.sql`COMMIT`;
+      await whileLocked(async () => {
+        const signal = open(one, { timeout: 100 });
+        for (const n of range(2)) {
+          await assertRejects(() => signal.send(n), Error, "did not answer");
+        }
+        assertEquals([await eventually(pid), await waiting()], [before, 0]);
+      });
       assertEquals((await open(one).recent()).length, 1);
+    });
+
+    await t.step(`${kind} stores a send once that another's cancel has hit`, async () => {
+      const signal = open(await server.connect({ kind, max: 1 }), { timeout: 20_000 });
+      const after = await signal.cursor();
+      let sending;
+      await whileLocked(async () => {
+        sending = signal.send("hit").catch((error) => error);
+        await becomes(waiting, 1);
+        const [{ since }] = await admin.sql`SELECT clock_timestamp()::text AS since,
+          pg_cancel_backend(pid) FROM pg_locks WHERE NOT granted`;
+        await eventually(async () =>
+          (await admin.sql`SELECT FROM pg_locks WHERE waitstart > ${since}::text::timestamptz`)
+            .length === 1
+        );
+      });
+      assertEquals(await sending, undefined);
+      assertEquals((await signal.recent({ after })).map(({ value }) => value), ["hit"]);
     });
 
     await t.step(`${kind} outlives dropped connections, and leaves none open`, async () => {
