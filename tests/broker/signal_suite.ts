@@ -8,11 +8,17 @@ import { eventually } from "../support/wait.ts";
 
 /** A broker whose reads wait while it is held, as those of an instance that is cut off do. */
 function holdable(broker) {
+  const reads = [];
   let gate;
   return {
     ...broker,
-    read: async (...args) => (await gate?.promise, broker.read(...args)),
-    hold: () => void (gate = Promise.withResolvers()),
+    async read(...args) {
+      if (gate) await gate.promise;
+      reads.push(broker.read(...args));
+      return await reads.at(-1);
+    },
+    /** Resolves once the reads that were under way have ended, which could still see later sends. */
+    hold: () => (gate = Promise.withResolvers(), Promise.allSettled(reads)),
     release: () => gate.resolve(),
   };
 }
@@ -189,14 +195,12 @@ export async function signalSuite(server, t, client) {
       await sender.send("seen");
       await sees(client, ["seen"]);
       await receiver.cursor();
-      broker.hold();
+      await broker.hold();
       await sender.send("lost");
       await cause(restore);
       for (const n of [1, 2, 3]) await on(one).send(`new ${n}`);
       broker.release();
       await eventually(() => client.events.at(-1).data === "new 3");
-      // A read that was under way may still have caught the lost one.
-      client.events = client.events.filter(({ data }) => data !== "lost");
       await sees(client, ["seen", ...expected]);
       const { cursor } = await assertRejects(() => take(subscription, 9), GapError);
       assertEquals(await values(receiver.subscribe({ after: cursor }), 3), expected.slice(1));
