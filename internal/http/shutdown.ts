@@ -74,3 +74,11 @@ export interface Work {
 }
 
 export const background: Set<Work> = new Set();
+
+/** Makes a stopping server wait for a short task, whose caller may have left by then. */
+export function inBackground<T>(task: Promise<T>): Promise<T> {
+  const forget = () => void background.delete(work);
+  const work: Work = { finished: task.then(forget, forget), end() {} };
+  background.add(work);
+  return task;
+}

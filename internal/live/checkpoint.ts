@@ -2,6 +2,7 @@
 
 import { byteLength } from "../base/text.ts";
 import { deserialize, serialize } from "../broker/serial.ts";
+import { inBackground } from "../http/shutdown.ts";
 import type { Checkpoint } from "./plan.ts";
 import { type Sealer, tokenLength } from "./token.ts";
 import type { AnyView } from "./view.ts";
@@ -41,7 +42,7 @@ export class Checkpoints {
   }
 
   seal(view: AnyView, text: string): Promise<string> {
-    return this.#sealer.seal(purposeOf(view), text);
+    return inBackground(this.#sealer.seal(purposeOf(view), text));
   }
 
   /** A token that `isAgeing` might not last until a socket's first renewal. */
@@ -49,7 +50,7 @@ export class Checkpoints {
     view: AnyView,
     token: string,
   ): Promise<{ checkpoint: Checkpoint; isAgeing: boolean } | undefined> {
-    const opened = await this.#sealer.open(purposeOf(view), token);
+    const opened = await inBackground(this.#sealer.open(purposeOf(view), token));
     return opened &&
       {
         checkpoint: deserialize(opened.text) as Checkpoint,

@@ -328,6 +328,27 @@ Deno.test("a page that stops reading is dropped at the backlog", async () => {
   await eventually(() => signal.send(1).then(() => signal.listeners === 0));
 });
 
+Deno.test("a stopping server waits for a token whose page has left", async () => {
+  const server = serveView(counterOn());
+  const page = await openPage(server.origin);
+  const view = await server.join(page);
+  let state = "idle";
+  crypto.subtle.encrypt = () => {
+    state = "sealing";
+    return delay(300).then(() => (state = "sealed", new ArrayBuffer(0)));
+  };
+  try {
+    view.send("add");
+    await eventually(() => state !== "idle");
+    await page[Symbol.asyncDispose]();
+    await delay(20);
+    await server.shutdown();
+    assertEquals(state, "sealed");
+  } finally {
+    delete crypto.subtle.encrypt;
+  }
+});
+
 Deno.test("the script is cacheable under its own version only", async () => {
   await using server = serveView(counterOn());
   const [, src] = /src="([^"]*)" nonce="n"/.exec(server.live.script({ nonce: "n" }));
