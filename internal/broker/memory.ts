@@ -1,7 +1,7 @@
 /** A conditional broker in this process, so that runs and presence have one way of working. */
 
 import { Queue } from "../base/queue.ts";
-import { type Broker, EMPTY_LOG_TTL, type LogCall, PAGE_BYTES, SERVER_LIMITS } from "./contract.ts";
+import { type Broker, EMPTY_LOG_TTL, type LogCall, pageBytes, SERVER_LIMITS } from "./contract.ts";
 import { keeps, newest } from "./history.ts";
 import { RecentKeys } from "./keys.ts";
 
@@ -74,7 +74,7 @@ export function memoryBroker(): Broker {
       const records: [number, string][] = [];
       const ages: number[] = [];
       const before = head - kept.length;
-      let room = call.maxBytes ?? PAGE_BYTES;
+      let room = pageBytes(call);
       for (let at = Math.max(after, before); at < head && records.length < limit; at++) {
         const { text, time } = kept.at(at - before)!;
         if ((room -= text.length) < 0 && records.length >= 2) break;

@@ -7,9 +7,8 @@ import type { Browser, DomElement } from "./dom.ts";
  * for as long as its element is in the page, so another description needs another element.
  */
 export function streamOf(element: DomElement): string | undefined {
-  const OPENS = ["sse-", "ws-", "hx-sse\\:", "hx-ws\\:"].map((kind) =>
-    `[${kind}connect], [data-${kind}connect]`
-  ).join();
+  const OPENS = "[sse-connect], [data-sse-connect], [hx-sse\\:connect], [data-hx-sse\\:connect], " +
+    "[ws-connect], [data-ws-connect], [hx-ws\\:connect], [data-hx-ws\\:connect]";
   const LISTENS = '[sse-swap], [data-sse-swap], [hx-trigger*="sse:"], [data-hx-trigger*="sse:"]';
   // A form's fields hide its own members, if they have their names.
   const { matches, closest } = Object.getPrototypeOf(element) as DomElement;
