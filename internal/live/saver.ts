@@ -45,6 +45,8 @@ export class Saver {
   }
 
   saveSoon(): void {
+    // Sending the render may just have closed a socket that is too far behind.
+    if (this.#owner.hasLeft) return;
     this.#timer ??= setTimeout(() => this.save("if changed"), delayFor(this.#saved?.size ?? 0));
   }
 
