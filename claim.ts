@@ -11,14 +11,12 @@ import { type Issue, run } from "./decode.ts";
 import type { Html } from "./html.ts";
 import { fingerprint } from "./internal/base/fingerprint.ts";
 import { deserialize } from "./internal/broker/serial.ts";
-import { trackAttributes } from "./internal/browser/attributes.ts";
-import type { Browser, DomElement } from "./internal/browser/dom.ts";
+import { browser, type DomElement } from "./internal/browser/dom.ts";
+import { templateOf } from "./internal/browser/elements.ts";
 import { listenForEvents } from "./internal/browser/events.ts";
 import { trackFields } from "./internal/browser/fields.ts";
-import { involveHtmx, streamOf } from "./internal/browser/htmx.ts";
 import { morpher } from "./internal/browser/idiomorph.ts";
 import { createMorph } from "./internal/browser/morph.ts";
-import { pairElements } from "./internal/browser/pairing.ts";
 import {
   InvalidStateError,
   MismatchError,
@@ -67,7 +65,6 @@ export interface ClaimOptions {
  * ```
  */
 export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): Claimed<Model> {
-  const browser = globalThis as unknown as Browser;
   const { root: selector = DEFAULTS.root, stateId = DEFAULTS.stateId } = spec;
   const root = browser.document?.querySelector(selector);
   if (!root) throw new MissingRootError(`no element matches ${selector}`);
@@ -79,19 +76,13 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
   let model = readModel(spec, script.textContent);
   const own = spec.view(model).toString();
   const mismatch = fingerprint(own) !== served &&
-    new MismatchError(firstDifference(browser, root, own));
+    new MismatchError(firstDifference(root, own));
   if (mismatch && strict) throw mismatch;
 
   const abort = new AbortController();
-  const morph = createMorph(browser, {
-    morpher,
-    trackAttributes,
-    involveHtmx,
-    pairElements,
-    streamOf,
-  }, root);
+  const morph = createMorph(root, morpher);
   // Every event is answered at once, so none is ever pending.
-  const fields = trackFields(browser, root, abort.signal, () => false, morph.renderedContent);
+  const fields = trackFields(root, abort.signal, () => false, morph.renderedContent);
   let shown: string | undefined;
   let isRendering = false;
 
@@ -120,7 +111,7 @@ export function claim<Model>(spec: Spec<Model>, { strict }: ClaimOptions = {}): 
     console.warn(`${mismatch.message}. It is rendered again.`);
     render(spec.view(model));
   }
-  listenForEvents(browser, root, fields, {
+  listenForEvents(root, fields, {
     take({ name, data, controls, closed }) {
       send(name, data, controls);
       if (closed) morph.reopen(closed);
@@ -150,11 +141,9 @@ function readModel<Model>(spec: Spec<Model>, text: string): Model {
   throw invalid(result.issues);
 }
 
-function firstDifference(browser: Browser, root: DomElement, markup: string): string {
+function firstDifference(root: DomElement, markup: string): string {
   // Through the parser, so that only real differences show.
-  const template = browser.document.createElement("template");
-  template.innerHTML = markup;
-  const [server, client] = [root.innerHTML, template.innerHTML];
+  const [server, client] = [root.innerHTML, templateOf(markup).innerHTML];
   let at = 0;
   while (at < server.length && server[at] === client[at]) at++;
   const near = (text: string) => JSON.stringify(text.slice(Math.max(0, at - 30), at + 30));

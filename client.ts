@@ -8,51 +8,12 @@
  * @module
  */
 
-import { prelude, sourceOf } from "./internal/browser/source.ts";
-import { RefusedError } from "./internal/client/errors.ts";
-import { type Listening, type ListenOptions, startListening } from "./internal/client/listen.ts";
-import { watchPage } from "./internal/client/page.ts";
-import { createParser } from "./internal/client/parser.ts";
-import { scriptResponse } from "./internal/client/script.ts";
-import { readStream } from "./internal/client/stream.ts";
-import { RunError } from "./internal/runs/errors.ts";
-import { GapError } from "./internal/signal/types.ts";
+import { CLIENT_SCRIPT } from "./internal/browser/generated/client.ts";
+import { scriptResponse } from "./internal/http/script.ts";
 
-export { RefusedError } from "./internal/client/errors.ts";
-export type { Listening, ListenOptions, StreamEvent } from "./internal/client/listen.ts";
-export type { ListenStatus, StreamOptions } from "./internal/client/stream.ts";
-export { RunError } from "./internal/runs/errors.ts";
-export { GapError } from "./internal/signal/types.ts";
-
-const PARTS = { createParser, watchPage, readStream, RefusedError, GapError, RunError };
-
-/**
- * Every event of a stream from its first connect on, or from `after`, across any number of reconnects. The
- * loop ends when the server ends the stream. It throws a `GapError` if events were missed and there
- * is no `onGap`, and a `RefusedError` if the server refuses.
- *
- * @example
- * ```ts
- * import { decode as d, Router, serve, Signal, sse } from "@aldis/aldis";
- * import { listen } from "@aldis/aldis/client";
- * import { assertEquals } from "@std/assert";
- *
- * const prices = new Signal<number>();
- * const app = new Router().get("/", (request) => sse(request, prices));
- * await using server = serve(app, { hostname: "127.0.0.1", port: 0 });
- * const after = await prices.cursor();
- * await prices.send(42);
- *
- * const url = `http://127.0.0.1:${server.addr.port}`;
- * for await (const { value } of listen(url, { after, decode: d.number() })) {
- *   assertEquals(value, 42);
- *   break;
- * }
- * ```
- */
-export function listen<T = string>(url: string | URL, options?: ListenOptions<T>): Listening<T> {
-  return startListening(PARTS, url, options);
-}
+export { GapError, listen, RefusedError, RunError } from "./internal/browser/entries/client.ts";
+export type { Listening, ListenOptions, StreamEvent } from "./internal/browser/listen.ts";
+export type { ListenStatus, StreamOptions } from "./internal/browser/stream.ts";
 
 /**
  * Serves `listen` and its errors as an ES module, for a page with no bundler.
@@ -66,10 +27,5 @@ export function listen<T = string>(url: string | URL, options?: ListenOptions<T>
  * ```
  */
 export function clientScript(request: Request): Response {
-  return scriptResponse(
-    request,
-    `${prelude()}const aldisParts = ${sourceOf(PARTS)};
-export const { GapError, RefusedError, RunError } = aldisParts;
-export const listen = (url, options) => (${startListening})(aldisParts, url, options);`,
-  );
+  return scriptResponse(request, CLIENT_SCRIPT);
 }

@@ -4,13 +4,8 @@
  * @module
  */
 
-import { prelude, sourceOf } from "./internal/browser/source.ts";
-import { RefusedError } from "./internal/client/errors.ts";
-import { adoptHtmx } from "./internal/client/htmx.ts";
-import { watchPage } from "./internal/client/page.ts";
-import { createParser } from "./internal/client/parser.ts";
-import { scriptResponse } from "./internal/client/script.ts";
-import { readStream } from "./internal/client/stream.ts";
+import { HTMX_SCRIPT } from "./internal/browser/generated/htmx.ts";
+import { scriptResponse } from "./internal/http/script.ts";
 
 /**
  * Serves a script that gives the streams of htmx 2 and 4 the care of `listen`, and shows their state
@@ -25,6 +20,5 @@ import { readStream } from "./internal/client/stream.ts";
  * ```
  */
 export function htmxScript(request: Request): Response {
-  const parts = sourceOf({ createParser, watchPage, readStream, RefusedError });
-  return scriptResponse(request, `{\n${prelude()}(${adoptHtmx})(${parts});\n}\n`);
+  return scriptResponse(request, HTMX_SCRIPT);
 }

@@ -37,7 +37,7 @@ import { askToStop, Runner } from "./internal/runs/runner.ts";
 import { finites, type ReadFinite } from "./internal/signal/finite.ts";
 import type { Subscription } from "./signal.ts";
 
-export { RunError } from "./internal/runs/errors.ts";
+export { RunError } from "./internal/browser/errors.ts";
 export type { Produce } from "./internal/runs/producer.ts";
 
 /** Options for {@linkcode Runs}. Its name has up to 100 characters. */

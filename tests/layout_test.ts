@@ -32,12 +32,14 @@ const modules = readdirSync(ROOT).filter(isSource);
 const parts = readdirSync(new URL("internal", ROOT), { recursive: true }).filter(isSource)
   .map((path) => `internal/${path}`);
 
-const floorOf = (file) =>
-  FLOORS.findIndex((names) => names.includes(/^(?:internal\/)?(\w+)/.exec(file)[1]));
+const entries = [...modules, ...parts.filter((path) => path.includes("/browser/entries/"))];
+
+const roomOf = (file) => /^(?:internal\/)?(\w+)/.exec(file)[1];
+const floorOf = (file) => FLOORS.findIndex((names) => names.includes(roomOf(file)));
 
 /** What each file imports, types and `import()` included: files of ours, and other specifiers. */
 function readGraph() {
-  const entry = modules.map((name) => `import "${ROOT}${name}";`).join("");
+  const entry = entries.map((name) => `import "${ROOT}${name}";`).join("");
   const { stdout } = new Deno.Command(Deno.execPath(), {
     args: ["info", "--json", `data:text/typescript,${encodeURIComponent(entry)}`],
     cwd: ROOT,
@@ -82,7 +84,7 @@ Deno.test("no imports form a circle", () => {
     for (const target of graph.get(file) ?? []) visit(target, [...path, file]);
     cleared.add(file);
   }
-  for (const file of modules) visit(file, []);
+  for (const file of entries) visit(file, []);
 });
 
 Deno.test("the core has no dependency, and nothing imports from JSR", () => {
@@ -98,6 +100,7 @@ Deno.test("only the command line loads the OpenAPI generator", () => {
 });
 
 Deno.test("the browser's code imports nothing of the server's", () => {
-  const isBrowsers = (file) => file.startsWith("internal/browser/");
-  assertEquals(ownImports.filter(([file, to]) => isBrowsers(file) && !isBrowsers(to)), []);
+  const reached = reachedFrom(...parts.filter((file) => roomOf(file) === "browser"))
+    .filter((file) => graph.has(file));
+  assertEquals(reached.filter((file) => roomOf(file) !== "browser" && floorOf(file) > 1), []);
 });

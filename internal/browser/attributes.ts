@@ -1,10 +1,10 @@
 /**
  * Brings an element's attributes to a new render. It touches only those that the render has changed,
- * so what the user, the browser or a script has set stays. The function is sent as text, so it uses
- * nothing outside.
+ * so what the user, the browser or a script has set stays.
  */
 
 import type { DomElement } from "./dom.ts";
+import { isCustom, LENT } from "./elements.ts";
 
 export interface Attributes {
   /** Notes that `element` and all inside it were made from `source`. */
@@ -22,8 +22,8 @@ export function trackAttributes(root: DomElement): Attributes {
     const all = new Map(
       element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]),
     );
-    // The ids that `pairElements` lends are no part of the render.
-    if (all.get("id")?.startsWith("aldis-lent-")) all.delete("id");
+    // A lent id is no part of the render.
+    if (all.get("id")?.startsWith(LENT)) all.delete("id");
     return all;
   }
 
@@ -42,7 +42,7 @@ export function trackAttributes(root: DomElement): Attributes {
 
   // What a custom element or the user has done before the script came must not count as rendered.
   for (const element of root.querySelectorAll("*")) {
-    if (`${element.localName}`.includes("-")) continue;
+    if (isCustom(element)) continue;
     const attributes = read(element);
     if (element.localName === "details") attributes.delete("open");
     rendered.set(element, attributes);

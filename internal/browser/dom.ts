@@ -84,7 +84,7 @@ export interface DomElement extends DomTarget {
   load?(): void;
 }
 
-export interface Browser extends DomTarget {
+interface Browser extends DomTarget {
   readonly document: DomElement & {
     readonly body: DomElement;
     readonly activeElement: DomElement | null;
@@ -109,6 +109,7 @@ export interface Browser extends DomTarget {
   >;
   readonly performance: { getEntriesByType(type: string): { type?: string }[] };
   readonly FormData: new (form: DomElement, submitter?: DomElement | null) => FormData;
+  readonly Element: { prototype: DomElement };
   readonly HTMLFormElement: { prototype: { reset(): void } };
   readonly MutationObserver: new (
     onChange: () => void,
@@ -122,6 +123,8 @@ export interface Browser extends DomTarget {
   aldisLive?: true;
   confirm(question: string): boolean;
 }
+
+export const browser = globalThis as unknown as Browser;
 
 export interface Morpher {
   morph(root: DomElement, content: unknown[], options: object): unknown;

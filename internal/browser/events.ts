@@ -1,6 +1,7 @@
-/** Turns `live-*` attributes into events. The function is sent as text, so it uses nothing outside. */
+/** Turns `live-*` attributes into events. */
 
-import type { Browser, DomElement, DomEvent } from "./dom.ts";
+import { browser, type DomElement, type DomEvent } from "./dom.ts";
+import { closest, VIEW_ROOT } from "./elements.ts";
 import type { Fields } from "./fields.ts";
 
 /** The facts of an event. */
@@ -42,7 +43,6 @@ export interface ActionSink {
 
 /** Listens inside `root`. The function that it returns tells of a control's present value. */
 export function listenForEvents(
-  browser: Browser,
   root: DomElement,
   fields: Fields,
   sink: ActionSink,
@@ -50,10 +50,7 @@ export function listenForEvents(
 ): (control: DomElement) => void {
   const debounced = new Map<DomElement, ReturnType<typeof setTimeout>>();
   const keys = new WeakMap<DomElement, Record<string, object>>();
-  // A form's field that is named `closest` hides that method.
-  const closest = (element: DomElement, selector: string) => root.closest.call(element, selector);
-  const isOwn = (element: DomElement) =>
-    closest(element, "[live-view], [live-fingerprint]") === root;
+  const isOwn = (element: DomElement) => closest(element, VIEW_ROOT) === root;
   let isResetting = false;
 
   function bound(type: string, target: DomElement): DomElement | undefined {

@@ -1,10 +1,14 @@
 /**
  * Decides whose value a control shows. It is the user's while they are typing in it, while it is a
  * draft that the server has yet to be told of, and until the event that told of it is answered. At all
- * other times it is the render's. The function is sent as text, so it uses nothing outside.
+ * other times it is the render's.
  */
 
-import type { Browser, DomElement } from "./dom.ts";
+import { browser, type DomElement } from "./dom.ts";
+import { closest, EDITABLE, templateOf, VIEW_ROOT } from "./elements.ts";
+
+const CONTROL = "input:not([type=hidden], [type=file], [type=submit], [type=button], " +
+  `[type=reset], [type=image]), textarea, select, ${EDITABLE}`;
 
 export interface Fields {
   /** The controls of the view, or those of one form, wherever they stand. */
@@ -26,16 +30,12 @@ export interface Fields {
 }
 
 export function trackFields(
-  browser: Browser,
   root: DomElement,
   signal: AbortSignal,
   isPending: (serial: number) => boolean,
   /** The content that an editable element was last rendered with. */
   renderedContent: (editable: DomElement) => string,
 ): Fields {
-  const EDITABLE = "[contenteditable]:not([contenteditable=false])";
-  const CONTROL = `input:not([type=hidden], [type=file], [type=submit], [type=button], [type=reset],
-    [type=image]), textarea, select, ${EDITABLE}`;
   const { document } = browser;
   /** `draft`, or the serial of the last event that carried the control. */
   const edits = new WeakMap<DomElement, "draft" | number>();
@@ -48,11 +48,10 @@ export function trackFields(
   const isToggle = ({ type }: DomElement) => type === "checkbox" || type === "radio";
   const isText = (control: DomElement) =>
     !isToggle(control) && !control.matches("select, [type=range], [type=color]");
-  const isOwn = (element: DomElement) =>
-    element.closest("[live-view], [live-fingerprint], [live-ignore]") === root;
+  const isOwn = (element: DomElement) => closest(element, `${VIEW_ROOT}, [live-ignore]`) === root;
   const isLive = (control: DomElement) =>
     [control, control.form].some((element) =>
-      element && root.closest.call(element, "[live-input], [live-change]")
+      element && closest(element, "[live-input], [live-change]")
     );
 
   function controls(form?: DomElement): DomElement[] {
@@ -185,9 +184,8 @@ export function trackFields(
   /** The browser tidies a rendered value and picks an option by itself, so a fresh copy has to tell. */
   function isUntouched(control: DomElement): boolean {
     if (read(control, false) === read(control, true)) return true;
-    const template = document.createElement("template");
-    template.innerHTML = control.outerHTML;
-    return read(control, false) === read(template.content!.firstElementChild!, false);
+    const fresh = templateOf(control.outerHTML).content!.firstElementChild!;
+    return read(control, false) === read(fresh, false);
   }
 
   // The user may have been at work before this script came.

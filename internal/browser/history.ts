@@ -1,6 +1,6 @@
-/** Changes the page's URL without loading a page. The function is sent as text, so it uses nothing outside. */
+/** Changes the page's URL without loading a page. */
 
-import type { Browser, DomElement } from "./dom.ts";
+import { browser, type DomElement } from "./dom.ts";
 
 export interface HistoryHooks {
   /** Whether a view would follow a new URL. If none would, a link does what it always does. */
@@ -17,10 +17,7 @@ export interface PageHistory {
 }
 
 /** Takes over `live-link`s, Back and Forward. */
-export function followHistory(
-  browser: Browser,
-  hooks: HistoryHooks,
-): PageHistory {
+export function followHistory(hooks: HistoryHooks): PageHistory {
   const { location, history, document } = browser;
   let fragment = "";
 

@@ -1,23 +1,24 @@
-/** Tells htmx what a patch has done. The functions are sent as text, so each uses nothing outside. */
+/** Tells htmx what a patch has done. */
 
-import type { Browser, DomElement } from "./dom.ts";
+import { browser, type DomElement } from "./dom.ts";
+import { closest, matches } from "./elements.ts";
+
+const OPENS = "[sse-connect], [data-sse-connect], [hx-sse\\:connect], [data-hx-sse\\:connect], " +
+  "[ws-connect], [data-ws-connect], [hx-ws\\:connect], [data-hx-ws\\:connect]";
+const LISTENS = '[sse-swap], [data-sse-swap], [hx-trigger*="sse:"], [data-hx-trigger*="sse:"]';
+
+const isSetting = (attribute: string) => /^(data-)?(hx|sse|ws)-/.test(attribute);
 
 /**
  * Describes the htmx stream that an element opens or listens to, if any. htmx 4 reconnects a stream
  * for as long as its element is in the page, so another description needs another element.
  */
 export function streamOf(element: DomElement): string | undefined {
-  const OPENS = "[sse-connect], [data-sse-connect], [hx-sse\\:connect], [data-hx-sse\\:connect], " +
-    "[ws-connect], [data-ws-connect], [hx-ws\\:connect], [data-hx-ws\\:connect]";
-  const LISTENS = '[sse-swap], [data-sse-swap], [hx-trigger*="sse:"], [data-hx-trigger*="sse:"]';
-  // A form's fields hide its own members, if they have their names.
-  const { matches, closest } = Object.getPrototypeOf(element) as DomElement;
-  if (!matches.call(element, `${OPENS}, ${LISTENS}`)) return;
+  if (!matches(element, `${OPENS}, ${LISTENS}`)) return;
   // htmx 4 copies attributes to other spellings.
-  const settings = [element, closest.call(element, OPENS)].flatMap((part) =>
-    (part?.getAttributeNames() ?? []).filter((name) => /^(data-)?(hx|sse|ws)-/.test(name)).map(
-      (name) =>
-        `${name.replace(/^(data-)?(hx-)?/, "").replace(":", "-")}=${part!.getAttribute(name)}`,
+  const settings = [element, closest(element, OPENS)].flatMap((part) =>
+    (part?.getAttributeNames() ?? []).filter(isSetting).map((name) =>
+      `${name.replace(/^(data-)?(hx-)?/, "").replace(":", "-")}=${part!.getAttribute(name)}`
     )
   );
   return JSON.stringify([...new Set(settings)].sort());
@@ -25,15 +26,14 @@ export function streamOf(element: DomElement): string | undefined {
 
 /** Call it before a patch. Call what it gives after, with the names of each element's changed attributes. */
 export function involveHtmx(
-  { htmx, document }: Browser,
   root: DomElement,
-  hasStream: (element: DomElement) => unknown,
 ): (changes: ReadonlyMap<DomElement, readonly string[]>) => void {
+  const { htmx, document } = browser;
   if (!htmx) return () => {};
   const isVersion2 = parseInt(htmx.version) < 4;
   const before = [...root.querySelectorAll("*")];
   const known = before.filter((element) => "_htmx" in element || "htmx-internal-data" in element);
-  const streams = new Set(before.filter(hasStream));
+  const streams = new Set(before.filter(streamOf));
 
   /** Hides the streams that were there, since htmx may open one again whenever it meets its element. */
   function process(element: DomElement, force?: boolean): void {
@@ -58,9 +58,7 @@ export function involveHtmx(
   return (changes) => {
     for (const element of known) {
       if (element.isConnected) {
-        if (changes.get(element)?.some((name) => /^(data-)?(hx|sse|ws)-/.test(name))) {
-          cleanUp(element);
-        }
+        if (changes.get(element)?.some(isSetting)) cleanUp(element);
         continue;
       }
       element.replaceChildren();

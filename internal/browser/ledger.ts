@@ -1,10 +1,13 @@
 /**
  * The events of one view that no checkpoint holds yet. Each is `waiting` for a connection, then `sent`,
  * then `answered`. If the connection drops, one that only reports a state is sent again, and any other
- * that may not have counted is lost. The function is sent as text, so it uses nothing outside.
+ * that may not have counted is lost.
  */
 
 import type { Action } from "./events.ts";
+
+const MAX_WAITING = 100;
+const MAX_ENTRIES = 1000;
 
 /** An action, or with `path` a change of the page's URL. */
 export interface Entry extends Partial<Action> {
@@ -33,8 +36,6 @@ export function createLedger(
   send: (entry: Entry) => boolean,
   onLost: (entry: Entry) => void,
 ): Ledger {
-  const MAX_WAITING = 100;
-  const MAX_ENTRIES = 1000;
   let entries: Entry[] = [];
 
   function flush(): void {

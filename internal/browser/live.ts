@@ -1,17 +1,11 @@
-/** Finds the views of a page, and joins them over one socket. The function is sent as text, so it uses nothing outside. */
+/** Finds the views of a page, and joins them over one socket. */
 
-import type { Browser, DomElement } from "./dom.ts";
-import type { followHistory } from "./history.ts";
+import { browser, type DomElement, type Morpher } from "./dom.ts";
+import { followHistory } from "./history.ts";
 import type { Templates } from "./patch.ts";
 import type { FromBrowser, FromServer } from "./protocol.ts";
-import type { keepSocket } from "./socket.ts";
-import type { openView, PageView, ViewParts } from "./view.ts";
-
-export interface Parts extends ViewParts {
-  readonly openView: typeof openView;
-  readonly keepSocket: typeof keepSocket;
-  readonly followHistory: typeof followHistory;
-}
+import { keepSocket } from "./socket.ts";
+import { openView, type PageView } from "./view.ts";
 
 interface Place {
   readonly id: number;
@@ -23,7 +17,7 @@ interface Place {
   hasConnected: boolean;
 }
 
-export function startLive(browser: Browser, parts: Parts): void {
+export function startLive(morpher: Morpher): void {
   if (browser.aldisLive) return;
   browser.aldisLive = true;
 
@@ -63,7 +57,7 @@ export function startLive(browser: Browser, parts: Parts): void {
     }
     for (const root of roots) {
       const [id, token] = [++ids, root.getAttribute("live-token")];
-      const view = parts.openView(browser, parts, root, id, send);
+      const view = openView(root, id, send, morpher);
       places.set(id, { id, root, view, token, standing: "outside", hasConnected: false });
     }
     if (roots.size === 0) return;
@@ -107,35 +101,31 @@ export function startLive(browser: Browser, parts: Parts): void {
     }
   }
 
-  const socket = parts.keepSocket(
-    browser,
-    new URL("socket?protocol=2", document.currentScript.src),
-    {
-      isNeeded: () => all().some(({ standing }) => standing !== "refused"),
-      onOpen() {
-        templates = {};
-        joinAll();
-      },
-      onMessage(text) {
-        receive(JSON.parse(text));
-        history.arrive();
-      },
-      onDrop(code) {
-        for (const place of all().filter(({ standing }) => standing !== "refused")) {
-          place.standing = "outside";
-          // What was too large would close the next socket too.
-          place.view.drop("disconnected", code === 1009);
-        }
-      },
-      onRefused() {
-        for (const place of all()) {
-          place.standing = "refused";
-          place.view.drop("failed", true);
-        }
-      },
+  const socket = keepSocket(new URL("socket?protocol=2", document.currentScript.src), {
+    isNeeded: () => all().some(({ standing }) => standing !== "refused"),
+    onOpen() {
+      templates = {};
+      joinAll();
     },
-  );
-  const history = parts.followHistory(browser, {
+    onMessage(text) {
+      receive(JSON.parse(text));
+      history.arrive();
+    },
+    onDrop(code) {
+      for (const place of all().filter(({ standing }) => standing !== "refused")) {
+        place.standing = "outside";
+        // What was too large would close the next socket too.
+        place.view.drop("disconnected", code === 1009);
+      }
+    },
+    onRefused() {
+      for (const place of all()) {
+        place.standing = "refused";
+        place.view.drop("failed", true);
+      }
+    },
+  });
+  const history = followHistory({
     isFollowed: () =>
       all().some(({ root, view }) => root.hasAttribute("live-url") && view.status !== "failed"),
     isMoving: () => all().some(({ view }) => view.isMoving),

@@ -1,21 +1,15 @@
 /**
  * Brings an element's content to new markup, in place. Idiomorph pairs and moves the nodes; their
- * attributes and the values of controls are left to others. The function is sent as text, so it uses
- * nothing outside.
+ * attributes and the values of controls are left to others.
  */
 
-import type { trackAttributes } from "./attributes.ts";
-import type { Browser, DomElement, Morpher } from "./dom.ts";
-import type { involveHtmx, streamOf } from "./htmx.ts";
-import type { pairElements } from "./pairing.ts";
+import { trackAttributes } from "./attributes.ts";
+import { browser, type DomElement, type Morpher } from "./dom.ts";
+import { EDITABLE, isCustom, templateOf } from "./elements.ts";
+import { involveHtmx } from "./htmx.ts";
+import { pairElements } from "./pairing.ts";
 
-export interface MorphParts {
-  readonly morpher: Morpher;
-  readonly trackAttributes: typeof trackAttributes;
-  readonly involveHtmx: typeof involveHtmx;
-  readonly pairElements: typeof pairElements;
-  readonly streamOf: typeof streamOf;
-}
+const NEEDS_FINISH = "[autofocus], source, details[name]";
 
 export interface Morph {
   to(markup: string): void;
@@ -25,10 +19,8 @@ export interface Morph {
   renderedContent(editable: DomElement): string;
 }
 
-export function createMorph(browser: Browser, parts: MorphParts, root: DomElement): Morph {
-  const EDITABLE = "[contenteditable]:not([contenteditable=false])";
-  const NEEDS_FINISH = "[autofocus], source, details[name]";
-  const attributes = parts.trackAttributes(root);
+export function createMorph(root: DomElement, morpher: Morpher): Morph {
+  const attributes = trackAttributes(root);
   const contents = new WeakMap<DomElement, string>();
   const noteContents = () => {
     for (const editable of root.querySelectorAll(EDITABLE)) {
@@ -50,8 +42,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
   function parse(markup: string): DomElement {
     const space = root.localName !== "foreignObject" &&
       /svg|Math/.exec(root.namespaceURI)?.[0].toLowerCase();
-    const template = browser.document.createElement("template");
-    template.innerHTML = space ? `<${space}>${markup}</${space}>` : markup;
+    const template = templateOf(space ? `<${space}>${markup}</${space}>` : markup);
     const content = space ? template.content!.firstElementChild! : template.content!;
     // A template is parsed as if scripts were off.
     for (const fallback of content.querySelectorAll("noscript")) {
@@ -115,7 +106,7 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
       beforeAttributeUpdated: () => false,
       beforeNodeAdded(source: DomElement) {
         sources.push(source);
-        if (`${source.localName}`.includes("-")) makeWithAttributes(source);
+        if (isCustom(source)) makeWithAttributes(source);
       },
       afterNodeAdded(node: DomElement) {
         makeAsUsual();
@@ -131,18 +122,11 @@ export function createMorph(browser: Browser, parts: MorphParts, root: DomElemen
     };
 
     const known = new Set(root.querySelectorAll(NEEDS_FINISH));
-    const tellHtmx = parts.involveHtmx(browser, root, parts.streamOf);
+    const tellHtmx = involveHtmx(root);
     const content = parse(markup);
-    const unpair = parts.pairElements(root, content, {
-      inUse: inUse(),
-      describeStream: parts.streamOf,
-      renderedId(element) {
-        const rendered = attributes.renderedOn(element);
-        return rendered && (rendered.get("id") ?? "");
-      },
-    });
+    const unpair = pairElements(root, content, inUse(), attributes);
     const restoreCaret = noteCaret();
-    parts.morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
+    morpher.morph(root, [...content.childNodes], { morphStyle: "innerHTML", callbacks });
     unpair();
     restoreCaret();
     noteContents();

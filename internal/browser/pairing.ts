@@ -1,56 +1,66 @@
 /**
  * Says which element of new markup is which of the page, where that matters and they have no ids. It
- * lends each pair an id for the time of a morph. The function is sent as text, so it uses nothing outside.
+ * lends each pair an id for the time of a morph.
  */
 
+import type { Attributes } from "./attributes.ts";
 import type { DomElement } from "./dom.ts";
+import { closest, contains, EDITABLE, isCustom, LENT, matches } from "./elements.ts";
+import { streamOf } from "./htmx.ts";
 
-export interface PageFacts {
-  /** The elements with the focus or a scroll position. */
-  readonly inUse: readonly DomElement[];
-  describeStream(element: DomElement): string | undefined;
-  /** Empty if the render gave it none, and `undefined` if no render is known to have made it. */
-  renderedId(element: DomElement): string | undefined;
+/** A patch does not look inside these. */
+const CLOSED = `[live-view], [live-ignore], ${EDITABLE}`;
+/** What these hold must never pass to another element. */
+const PERSONAL = `input, textarea, select, dialog, ${CLOSED}`;
+/** These would lose their state if they were made anew, and so would a custom element. */
+const STATEFUL = "details, video, audio, iframe, canvas, [popover]";
+
+/** Safari before 17.4 lacks `Map.groupBy`. */
+function groupBy(elements: DomElement[], keyOf: (element: DomElement) => string) {
+  const groups = new Map<string, DomElement[]>();
+  for (const element of elements) {
+    const key = keyOf(element);
+    groups.get(key)?.push(element) ?? groups.set(key, [element]);
+  }
+  return groups;
 }
 
 /** Gives the function that takes the ids back. */
 export function pairElements(
   root: DomElement,
   content: DomElement,
-  { inUse, describeStream, renderedId }: PageFacts,
+  /** The elements with the focus or a scroll position. */
+  inUse: readonly DomElement[],
+  attributes: Attributes,
 ): () => void {
-  const PREFIX = "aldis-lent-";
-  /** A patch does not look inside these. */
-  const CLOSED = "[live-view], [live-ignore], [contenteditable]:not([contenteditable=false])";
-  /** What these hold must never pass to another element. */
-  const PERSONAL = `input, textarea, select, dialog, ${CLOSED}`;
-  /** These would lose their state if they were made anew, and so would a custom element. */
-  const STATEFUL = "details, video, audio, iframe, canvas, [popover]";
   let ids = 0;
 
-  // A form's fields hide its own members, if they have their names.
-  const is = (element: DomElement, selector: string) => root.matches.call(element, selector);
+  /** Empty if the render gave it none, and `undefined` if no render is known to have made it. */
+  function renderedId(element: DomElement): string | undefined {
+    const rendered = attributes.renderedOn(element);
+    return rendered && (rendered.get("id") ?? "");
+  }
 
   /** An ignored element keeps its stream, whatever the render says. */
-  const streamOf = (element: DomElement) =>
-    is(element, "[live-ignore]:not([live-ignore=children])") ? undefined : describeStream(element);
+  const ownStream = (element: DomElement) =>
+    matches(element, "[live-ignore]:not([live-ignore=children])") ? undefined : streamOf(element);
 
   const read = (element: DomElement | null | undefined, ...names: string[]) =>
     names.map((name) => element?.getAttribute(name));
 
   function around(element: DomElement, selector: string): DomElement | undefined {
-    const found = element.parentElement && root.closest.call(element.parentElement, selector);
-    return found && !root.contains.call(found, root) && found !== content ? found : undefined;
+    const found = element.parentElement && closest(element.parentElement, selector);
+    return found && !contains(found, root) && found !== content ? found : undefined;
   }
 
   /** What an element cannot change and still be the same. */
   function identity(element: DomElement): string {
     const owner = !element.hasAttribute("live-child") &&
-      around(element, `[id]:not([id=""], [id^=${PREFIX}])`)?.getAttribute("id");
+      around(element, `[id]:not([id=""], [id^=${LENT}])`)?.getAttribute("id");
     const type = element.getAttribute("type") ?? "text";
     return JSON.stringify([
       owner,
-      streamOf(element),
+      ownStream(element),
       element.localName,
       type === "password" ? "text" : type,
       /checkbox|radio/.test(type) && element.getAttribute("value"),
@@ -72,32 +82,23 @@ export function pairElements(
 
   /** A button or a link is known by its job, and anything else by its first class. */
   const role = (element: DomElement) =>
-    is(element, "a, button")
+    matches(element, "a, button")
       ? `${read(element, "live-click", "href", "name")}`
       : `${read(element, "live-click")} ${element.getAttribute("class")?.trim().split(/\s/)[0]}`;
   /** A link such as "Next" is also known by its text, since it leads elsewhere each time. */
   const resembles = (used: DomElement, element: DomElement) =>
     used.localName === element.localName &&
     (role(used) === role(element) ||
-      (is(used, "a, button") && used.textContent === element.textContent));
-  const isPersonal = (element: DomElement) => is(element, PERSONAL) || streamOf(element);
+      (matches(used, "a, button") && used.textContent === element.textContent));
+  const isPersonal = (element: DomElement) => matches(element, PERSONAL) || ownStream(element);
   const isLasting = (element: DomElement) =>
-    isPersonal(element) || is(element, STATEFUL) || `${element.localName}`.includes("-");
+    isPersonal(element) || matches(element, STATEFUL) || isCustom(element);
   const matters = (element: DomElement) =>
     isLasting(element) || inUse.some((used) => resembles(used, element));
 
-  function groupBy(elements: DomElement[], keyOf: (element: DomElement) => string) {
-    const groups = new Map<string, DomElement[]>();
-    for (const element of elements) {
-      const key = keyOf(element);
-      groups.get(key)?.push(element) ?? groups.set(key, [element]);
-    }
-    return groups;
-  }
-
   function lend(...elements: DomElement[]): void {
     ids++;
-    for (const element of elements) element.setAttribute("id", PREFIX + ids);
+    for (const element of elements) element.setAttribute("id", LENT + ids);
   }
 
   const isSingle = (element: DomElement) => !element.getAttribute("id");
@@ -134,15 +135,15 @@ export function pairElements(
 
   // Not even its own id carries an element over to another stream.
   const streams = new Map(
-    [...content.querySelectorAll("[id]")].map((next) => [next.getAttribute("id"), streamOf(next)]),
+    [...content.querySelectorAll("[id]")].map((next) => [next.getAttribute("id"), ownStream(next)]),
   );
   for (const old of root.querySelectorAll("[id]")) {
-    const stream = streamOf(old);
+    const stream = ownStream(old);
     if (stream && stream !== streams.get(old.getAttribute("id")) && !around(old, CLOSED)) lend(old);
   }
 
   return () => {
-    for (const element of root.querySelectorAll(`[id^=${PREFIX}]`)) element.removeAttribute("id");
+    for (const element of root.querySelectorAll(`[id^=${LENT}]`)) element.removeAttribute("id");
     for (const { element, id, rendered } of foreign) {
       if (renderedId(element) === rendered) element.setAttribute("id", id);
     }

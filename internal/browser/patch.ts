@@ -1,4 +1,4 @@
-/** Applies patches to a render. The functions are sent as text, so each uses nothing outside. */
+/** Applies patches to a render. */
 
 /** A render as the browser holds it: text, a list, or the number of a template and its parts. */
 export type Tree = string | Tree[] | { t: number; d: Tree[] };

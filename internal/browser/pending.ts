@@ -1,11 +1,13 @@
-/** Shows which elements wait for an answer. The function is sent as text, so it uses nothing outside. */
+/** Shows which elements wait for an answer. */
 
-import type { Browser, DomElement } from "./dom.ts";
+import { browser, type DomElement } from "./dom.ts";
 
 /** Makes a function that marks `sources`, disables what asks for it among `held`, and frees all others. */
-export function showPending(
-  { document }: Browser,
-): (sources: readonly DomElement[], held: readonly DomElement[]) => void {
+export function showPending(): (
+  sources: readonly DomElement[],
+  held: readonly DomElement[],
+) => void {
+  const { document } = browser;
   let marked = new Set<DomElement>();
   const disabled = new Set<DomElement>();
   let focused: DomElement | null = null;

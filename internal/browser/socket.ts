@@ -1,6 +1,9 @@
-/** Keeps a page's socket open. The function is sent as text, so it uses nothing outside. */
+/** Keeps a page's socket open. */
 
-import type { Browser } from "./dom.ts";
+import { browser } from "./dom.ts";
+
+/** The server says something every ten seconds. */
+const SILENCE_LIMIT = 25_000;
 
 export interface SocketHooks {
   isNeeded(): boolean;
@@ -19,9 +22,7 @@ export interface KeptSocket {
   send(text: string): boolean;
 }
 
-export function keepSocket(browser: Browser, address: URL, hooks: SocketHooks): KeptSocket {
-  /** The server says something every ten seconds. */
-  const SILENCE_LIMIT = 25_000;
+export function keepSocket(address: URL, hooks: SocketHooks): KeptSocket {
   let socket: WebSocket | undefined;
   /** Until the socket counts as dead, or without one, until the next try. */
   let timer: ReturnType<typeof setTimeout> | undefined;

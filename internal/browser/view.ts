@@ -1,23 +1,13 @@
-/** One view on a page: its events go out, and its patches come in. The function is sent as text, so it uses nothing outside. */
+/** One view on a page: its events go out, and its patches come in. */
 
-import type { Browser, DomElement } from "./dom.ts";
-import type { listenForEvents } from "./events.ts";
-import type { trackFields } from "./fields.ts";
-import type { createLedger, Entry } from "./ledger.ts";
-import type { createMorph, MorphParts } from "./morph.ts";
-import type { applyPatch, Patch, Templates, toMarkup, Tree } from "./patch.ts";
-import type { showPending } from "./pending.ts";
+import { browser, type DomElement, type Morpher } from "./dom.ts";
+import { listenForEvents } from "./events.ts";
+import { trackFields } from "./fields.ts";
+import { createLedger, type Entry } from "./ledger.ts";
+import { createMorph } from "./morph.ts";
+import { applyPatch, type Patch, type Templates, toMarkup, type Tree } from "./patch.ts";
+import { showPending } from "./pending.ts";
 import type { FromBrowser } from "./protocol.ts";
-
-export interface ViewParts extends MorphParts {
-  readonly applyPatch: typeof applyPatch;
-  readonly toMarkup: typeof toMarkup;
-  readonly createMorph: typeof createMorph;
-  readonly trackFields: typeof trackFields;
-  readonly listenForEvents: typeof listenForEvents;
-  readonly createLedger: typeof createLedger;
-  readonly showPending: typeof showPending;
-}
 
 export type Status = "connecting" | "connected" | "disconnected" | "failed";
 
@@ -38,11 +28,10 @@ export interface PageView {
 }
 
 export function openView(
-  browser: Browser,
-  parts: ViewParts,
   root: DomElement,
   id: number,
   send: (message: FromBrowser) => boolean,
+  morpher: Morpher,
 ): PageView {
   const stop = new AbortController();
   let status: Status = "connecting";
@@ -53,17 +42,17 @@ export function openView(
 
   const fire = (name: string, detail: unknown) =>
     void root.dispatchEvent(new CustomEvent(name, { detail, bubbles: true }));
-  const mark = parts.showPending(browser);
-  const morph = parts.createMorph(browser, parts, root);
-  const ledger = parts.createLedger(transmit, (entry) => {
+  const mark = showPending();
+  const morph = createMorph(root, morpher);
+  const ledger = createLedger(transmit, (entry) => {
     const didRun = entry.state === "answered";
     if (!didRun) giveBack(entry);
     fire("live:lost", { name: entry.name, ...entry.data, didRun });
   });
   const isPending = (serial: number) => ledger.pending.some((entry) => entry.serial === serial);
   const isMoving = () => ledger.pending.some(({ path }) => path !== undefined);
-  const fields = parts.trackFields(browser, root, stop.signal, isPending, morph.renderedContent);
-  const tellValue = parts.listenForEvents(browser, root, fields, {
+  const fields = trackFields(root, stop.signal, isPending, morph.renderedContent);
+  const tellValue = listenForEvents(root, fields, {
     take: add,
     isHeld: (element) => ledger.pending.some(({ holds }) => holds?.includes(element)),
   }, stop.signal);
@@ -143,11 +132,11 @@ export function openView(
       return isMoving();
     },
     patch(patch, serial, templates) {
-      tree = parts.applyPatch(tree, patch);
+      tree = applyPatch(tree, patch);
       ledger.answer(serial, true);
       // Its own marks come off first, so that the render has the last word on `disabled`.
       mark([], []);
-      settle(() => morph.to(parts.toMarkup(tree, templates)));
+      settle(() => morph.to(toMarkup(tree, templates)));
       setStatus("connected");
       ledger.flush();
       showWaiting();

@@ -1,50 +1,18 @@
-/** The browser script of live views, put together from checked functions, with no build step. */
+/** Serves the browser script of live views, with idiomorph from its package. */
 
 import { messageOf } from "../base/check.ts";
 import { fingerprint } from "../base/fingerprint.ts";
-import { trackAttributes } from "../browser/attributes.ts";
-import { listenForEvents } from "../browser/events.ts";
-import { trackFields } from "../browser/fields.ts";
-import { followHistory } from "../browser/history.ts";
-import { involveHtmx, streamOf } from "../browser/htmx.ts";
+import { LIVE_SCRIPT } from "../browser/generated/live.ts";
 import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
-import { createLedger } from "../browser/ledger.ts";
-import { type Parts, startLive } from "../browser/live.ts";
-import { createMorph } from "../browser/morph.ts";
-import { pairElements } from "../browser/pairing.ts";
-import { applyPatch, toMarkup } from "../browser/patch.ts";
-import { showPending } from "../browser/pending.ts";
-import { keepSocket } from "../browser/socket.ts";
-import { prelude, sourceOf } from "../browser/source.ts";
-import { openView } from "../browser/view.ts";
 
-const PARTS: Record<keyof Parts, unknown> = {
-  morpher: "aldisMorpher",
-  applyPatch,
-  createLedger,
-  createMorph,
-  followHistory,
-  involveHtmx,
-  keepSocket,
-  listenForEvents,
-  openView,
-  pairElements,
-  showPending,
-  streamOf,
-  toMarkup,
-  trackAttributes,
-  trackFields,
-};
-const START = `${prelude()}(${startLive})(globalThis, ${sourceOf(PARTS)});`;
-
-export const SCRIPT_VERSION: string = fingerprint(MORPHER_VERSION + START);
+export const SCRIPT_VERSION: string = fingerprint(MORPHER_VERSION + LIVE_SCRIPT);
 
 let script: string | undefined;
 
 /** Makes the script's handler. It reads what it needs now, so that start-up fails rather than a page. */
 export function scriptHandler(action: string): (request: Request) => Response {
   try {
-    script ??= `(() => {\nconst aldisMorpher = ${readMorpher()};\n${START}\n})();\n`;
+    script ??= `(() => {\n${Deno.readTextFileSync(morpherFile())};\n${LIVE_SCRIPT}\n})();\n`;
   } catch (cause) {
     throw new Error(
       `Cannot ${action}: their script needs a file of the npm package idiomorph. Let the program read ` +
@@ -62,8 +30,4 @@ export function scriptHandler(action: string): (request: Request) => Response {
       },
     });
   };
-}
-
-function readMorpher(): string {
-  return `(() => {\n${Deno.readTextFileSync(morpherFile())}\nreturn Idiomorph;\n})()`;
 }

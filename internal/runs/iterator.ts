@@ -1,8 +1,8 @@
 /** Hands out the pages of a finite source one item at a time, and can be stopped while it waits. */
 
+import { RunError } from "../browser/errors.ts";
 import type { ReadFinite } from "../signal/finite.ts";
 import type { Message } from "../signal/types.ts";
-import { RunError } from "./errors.ts";
 
 export function iterateRun<T, Item>(
   read: ReadFinite<T>,

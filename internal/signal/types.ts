@@ -16,6 +16,12 @@ export interface Message<T> {
  */
 export type GapReason = "expired" | "unknown" | "malformed";
 
+const EXPLANATIONS = {
+  expired: "messages after the cursor have left the history",
+  unknown: "the cursor is from another signal, or from before a restart or a loss of data",
+  malformed: "the cursor is not a message id",
+};
+
 /**
  * Ends a subscription, or fails a `recent({ after })`, whose messages the history cannot supply.
  *
@@ -38,13 +44,7 @@ export class GapError extends Error {
 
   /** Explains `reason` in the message. */
   constructor(reason: GapReason, cursor: string) {
-    // Inside the class, which is sent to browsers as text.
-    const explanations = {
-      expired: "messages after the cursor have left the history",
-      unknown: "the cursor is from another signal, or from before a restart or a loss of data",
-      malformed: "the cursor is not a message id",
-    };
-    super(`Cannot resume the subscription: ${explanations[reason] ?? `a message is ${reason}`}`);
+    super(`Cannot resume the subscription: ${EXPLANATIONS[reason] ?? `a message is ${reason}`}`);
     this.name = "GapError";
     this.reason = reason;
     this.cursor = cursor;

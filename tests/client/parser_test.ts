@@ -1,5 +1,5 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { createParser } from "../../internal/client/parser.ts";
+import { createParser } from "../../internal/browser/parser.ts";
 import { createParser as createTheirs } from "../support/libraries.ts";
 import { awkwardText, check, fc } from "../support/property.ts";
 

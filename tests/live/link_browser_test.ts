@@ -100,6 +100,25 @@ browserTest("a bundled server serves scripts that work", async (open) => {
   }
 });
 
+async function scriptsOf(server) {
+  await using app = await startApp(server);
+  const paths = ["/live/client.js", "/aldis.js", "/aldis-htmx.js"];
+  return await Promise.all(paths.map(async (path) => (await fetch(app.origin + path)).text()));
+}
+
+Deno.test("the scripts are the same however the server is compiled", async () => {
+  const scripts = await scriptsOf(FIXTURE);
+  assertEquals(scripts.map(({ length }) => length > 4000 && length < 45_000), [true, true, true]);
+  await using bundled = await bundle("--external=npm:*", "--minify", "--keep-names");
+  assertEquals(await scriptsOf(bundled.path), scripts);
+
+  const flags = ["--target=es2021", "--allow-overwrite"];
+  const args = [bundled.path, `--outfile=${bundled.path}`, ...flags];
+  const lowering = spawn(Deno.execPath(), ["run", "-A", "npm:esbuild@0.25.12", ...args]);
+  assert((await lowering.exited).success, lowering.output);
+  assertEquals(await scriptsOf(bundled.path), scripts);
+});
+
 Deno.test("a server that cannot read the script's library says so at start-up", async () => {
   await using whole = await bundle();
   for (const args of [["--allow-net", "--allow-read=.", FIXTURE], ["-A", whole.path]]) {

@@ -1,4 +1,4 @@
-/** What a page and its device go through. The function is sent as text, so it uses nothing outside. */
+/** What a page and its device go through. */
 
 interface Page extends Partial<EventTarget> {
   readonly document?: EventTarget & { readonly hidden: boolean };

@@ -1,10 +1,10 @@
 /**
  * Puts `readStream` under the SSE extensions of htmx 2 and 4, which then see one stream that never
- * breaks. The function is sent as text, so it uses nothing outside.
+ * breaks.
  */
 
 import type { Block } from "./parser.ts";
-import type { ListenStatus, readStream, StreamOptions, StreamParts } from "./stream.ts";
+import { type ListenStatus, readStream, type StreamOptions } from "./stream.ts";
 
 interface Element {
   readonly attributes: Iterable<{ readonly name: string; value: string }>;
@@ -27,7 +27,7 @@ interface RequestContext {
   fetch?(url: string, init: StreamOptions): Response;
 }
 
-export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }): void {
+export function adoptHtmx(): void {
   const { htmx, document } = globalThis as unknown as HtmxPage;
   const lastIds = new Map<string, string>();
   const statuses = new Map<object, string>();
@@ -61,8 +61,7 @@ export function adoptHtmx(parts: StreamParts & { readStream: typeof readStream }
     const stop = new AbortController();
     const onStatus = (status: ListenStatus) => (show(stop, status), options.onStatus?.(status));
     (async () => {
-      const address = resolve(url);
-      for await (const block of parts.readStream(parts, address, { ...options, onStatus }, stop)) {
+      for await (const block of readStream(resolve(url), { ...options, onStatus }, stop)) {
         if (stop.signal.aborted) continue;
         if (block.ending) showEnding(url, block.ending);
         if (block.data === undefined) continue;

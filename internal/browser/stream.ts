@@ -1,12 +1,11 @@
 /**
  * Reads an event stream through any number of connections. It reads only when it is asked for the
- * next event, so a slow reader holds the server back. The function is sent as text, so it uses nothing
- * outside.
+ * next event, so a slow reader holds the server back.
  */
 
-import type { RefusedError } from "./errors.ts";
-import type { watchPage } from "./page.ts";
-import type { Block, createParser, Timing } from "./parser.ts";
+import { RefusedError } from "./errors.ts";
+import { watchPage } from "./page.ts";
+import { type Block, createParser, type Timing } from "./parser.ts";
 
 /** `closed` is final. The others take turns for as long as it listens. */
 export type ListenStatus = "connecting" | "connected" | "disconnected" | "closed";
@@ -27,15 +26,8 @@ export interface StreamOptions {
   maxEventSize?: number;
 }
 
-export interface StreamParts {
-  readonly createParser: typeof createParser;
-  readonly watchPage: typeof watchPage;
-  readonly RefusedError: typeof RefusedError;
-}
-
 /** Gives the blocks that have data or an ending, until the server ends the stream or `stop` is aborted. */
 export async function* readStream(
-  parts: StreamParts,
   url: URL,
   options: StreamOptions,
   stop: AbortController,
@@ -51,7 +43,7 @@ export async function* readStream(
   const setStatus = (next: ListenStatus) => next !== status && onStatus?.(status = next);
   // A stream that has no cursor yet, or never will, cannot let go without missing something.
   const isAway = () => page.isLeft || (page.isInTheWay && !background && id !== "" && id !== "0");
-  const page = parts.watchPage(url, stop.signal, (isLinkInDoubt) => {
+  const page = watchPage(url, stop.signal, (isLinkInDoubt) => {
     if (isLinkInDoubt || isAway() || status === "disconnected") attempt.abort();
   });
   stop.signal.addEventListener("abort", () => attempt.abort());
@@ -90,7 +82,7 @@ export async function* readStream(
   async function* read({ headers, body }: Response): AsyncGenerator<Block, boolean> {
     // An answer of a known length is over already. A proxy gives one while the server is down.
     if (!headers.has("content-length")) setStatus("connected");
-    const parse = parts.createParser(id, timing, maxEventSize);
+    const parse = createParser(id, timing, maxEventSize);
     const reader = body!.getReader();
     const openedAt = Date.now();
     try {
@@ -116,7 +108,7 @@ export async function* readStream(
     body?.cancel().catch(() => {});
     const mayRetry = status >= 500 || status === 408 || status === 429 ||
       (status === 401 && !wasUnauthorized);
-    if (!mayRetry) throw new parts.RefusedError(status);
+    if (!mayRetry) throw new RefusedError(status);
     wasUnauthorized ||= status === 401;
     const asked = headers.get("retry-after") ?? "";
     return (Number(asked) * 1000 || Date.parse(asked) - Date.now()) || 0;

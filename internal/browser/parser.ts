@@ -1,4 +1,4 @@
-/** Parses text/event-stream by the HTML standard. The function is sent as text, so it uses nothing outside. */
+/** Parses text/event-stream by the HTML standard. */
 
 /** The lines up to a blank one. Only a block with `data` is an event. */
 export interface Block {

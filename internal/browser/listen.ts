@@ -1,9 +1,9 @@
-/** Turns a stream's blocks into events. The function is sent as text, so it uses nothing outside. */
+/** Turns a stream's blocks into events. */
 
 import type { Schema } from "../decode/types.ts";
-import type { RunError } from "../runs/errors.ts";
-import type { GapError, GapReason } from "../signal/types.ts";
-import type { readStream, StreamOptions, StreamParts } from "./stream.ts";
+import { GapError, type GapReason } from "../signal/types.ts";
+import { RunError } from "./errors.ts";
+import { readStream, type StreamOptions } from "./stream.ts";
 
 /** One event of a stream. */
 export interface StreamEvent<T> {
@@ -35,15 +35,32 @@ export interface Listening<T> extends AsyncIterableIterator<StreamEvent<T>, unde
   return(): Promise<IteratorResult<StreamEvent<T>, undefined>>;
 }
 
-export interface ListenParts extends StreamParts {
-  readonly readStream: typeof readStream;
-  readonly GapError: typeof GapError;
-  readonly RunError: typeof RunError;
-}
-
-export function startListening<T>(
-  parts: ListenParts,
-  address: string | URL,
+/**
+ * Every event of a stream from its first connect on, or from `after`, across any number of reconnects. The
+ * loop ends when the server ends the stream. It throws a `GapError` if events were missed and there
+ * is no `onGap`, and a `RefusedError` if the server refuses.
+ *
+ * @example
+ * ```ts
+ * import { decode as d, Router, serve, Signal, sse } from "@aldis/aldis";
+ * import { listen } from "@aldis/aldis/client";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const prices = new Signal<number>();
+ * const app = new Router().get("/", (request) => sse(request, prices));
+ * await using server = serve(app, { hostname: "127.0.0.1", port: 0 });
+ * const after = await prices.cursor();
+ * await prices.send(42);
+ *
+ * const url = `http://127.0.0.1:${server.addr.port}`;
+ * for await (const { value } of listen(url, { after, decode: d.number() })) {
+ *   assertEquals(value, 42);
+ *   break;
+ * }
+ * ```
+ */
+export function listen<T = string>(
+  url: string | URL,
   options: ListenOptions<T> = {},
 ): Listening<T> {
   const { decode, signal, onGap, onEnd, closeEvent } = options;
@@ -51,9 +68,9 @@ export function startListening<T>(
     document?: { baseURI: string };
     location?: { href: string };
   };
-  const url = new URL(address, document?.baseURI ?? location?.href);
+  const address = new URL(url, document?.baseURI ?? location?.href);
   // `fetch` would refuse these as it reports a network error, which is tried again for ever.
-  if (!/^https?:$/.test(url.protocol) || url.username || url.password) {
+  if (!/^https?:$/.test(address.protocol) || address.username || address.password) {
     throw new TypeError("Cannot listen: the URL must be http or https, without a user or password");
   }
   const stop = new AbortController();
@@ -72,16 +89,16 @@ export function startListening<T>(
 
   async function* read(): AsyncGenerator<StreamEvent<T>, undefined> {
     if (signal?.aborted) return;
-    for await (const { id, event, data, ending } of parts.readStream(parts, url, options, stop)) {
+    for await (const { id, event, data, ending } of readStream(address, options, stop)) {
       if (ending === "done" || ending === "stopped") return void await onEnd?.(ending);
-      if (ending) throw new parts.RunError(ending as RunError["status"]);
+      if (ending) throw new RunError(ending as RunError["status"]);
       if (event === closeEvent) return;
       if (event !== "gap") {
         yield { id, event, value: decode ? await checked(id, data!) : data as T };
         continue;
       }
       const reason = /"reason":"(\w+)"/.exec(data!)?.[1] ?? "unknown";
-      const gap = new parts.GapError(reason as GapReason, id);
+      const gap = new GapError(reason as GapReason, id);
       if (!onGap) throw gap;
       await onGap(gap);
     }

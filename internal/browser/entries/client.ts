@@ -1,0 +1,5 @@
+/** The module that `clientScript` serves. */
+
+export { GapError } from "../../signal/types.ts";
+export { RefusedError, RunError } from "../errors.ts";
+export { listen } from "../listen.ts";

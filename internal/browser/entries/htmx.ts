@@ -1,0 +1,5 @@
+/** The script that `htmxScript` serves. */
+
+import { adoptHtmx } from "../htmx_streams.ts";
+
+adoptHtmx();

@@ -1,0 +1,54 @@
+/** What ends a `listen`, besides a gap. */
+
+/**
+ * Ends a `listen` whose server refuses it, or answers with something other than an event stream.
+ *
+ * @example
+ * ```ts
+ * import { listen, RefusedError } from "@aldis/aldis/client";
+ *
+ * async function follow(url: string, signIn: () => void) {
+ *   try {
+ *     for await (const { value } of listen(url)) console.log(value);
+ *   } catch (error) {
+ *     if (error instanceof RefusedError && error.status === 401) signIn();
+ *     else throw error;
+ *   }
+ * }
+ * ```
+ */
+export class RefusedError extends Error {
+  /** The status of the answer. */
+  readonly status: number;
+
+  /** Names the status in the message. */
+  constructor(status: number) {
+    super(`Cannot listen: the server answered ${status}, and not with an event stream`);
+    this.name = "RefusedError";
+    this.status = status;
+  }
+}
+
+/**
+ * Ends the reading of a run that did not end as `done` or `stopped`, after all that it produced.
+ *
+ * @example
+ * ```ts
+ * import { RunError, Runs } from "@aldis/aldis/runs";
+ * import { assertEquals, assertRejects } from "@std/assert";
+ *
+ * const error = await assertRejects(() => Array.fromAsync(new Runs().get("never")), RunError);
+ * assertEquals(error.status, "unknown");
+ * ```
+ */
+export class RunError extends Error {
+  /** Its producer threw, its producer died, or there is no such run. */
+  readonly status: "failed" | "lost" | "unknown";
+
+  /** Names the status in the message, and never the cause. */
+  constructor(status: "failed" | "lost" | "unknown") {
+    super(`Cannot read the run to its end: its status is ${status}`);
+    this.name = "RunError";
+    this.status = status;
+  }
+}
