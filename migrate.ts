@@ -27,11 +27,10 @@
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { show } from "./internal/base/check.ts";
+import type { Database, Query } from "./internal/database/types.ts";
 import { adopt, type Adoption } from "./internal/migrate/adopt/adopt.ts";
-import type { Database, Query } from "./internal/migrate/database.ts";
 import { diff, reverse } from "./internal/migrate/diff.ts";
 import { readMigrations, writeMigration } from "./internal/migrate/folder.ts";
-import { risksOf } from "./internal/migrate/risks.ts";
 import { load, type Loaded } from "./internal/migrate/load.ts";
 import {
   checkStatus,
@@ -39,7 +38,9 @@ import {
   type MigrationStatus,
   refuseHalfway,
 } from "./internal/migrate/record.ts";
-import { destructive, readScript, runScript } from "./internal/migrate/run.ts";
+import { risksOf } from "./internal/migrate/risks.ts";
+import { runScript } from "./internal/migrate/run.ts";
+import { destructive, readScript } from "./internal/migrate/script.ts";
 import { keepSpelling } from "./internal/migrate/spelling.ts";
 import { hasChanged, scriptsOf } from "./internal/migrate/write.ts";
 import { resolveTables } from "./internal/schema/check.ts";
@@ -52,7 +53,7 @@ export type {
   Query,
   Transaction,
   TransactionalDatabase,
-} from "./internal/migrate/database.ts";
+} from "./internal/database/types.ts";
 export type { MigrationStatus } from "./internal/migrate/record.ts";
 
 /** What `db.ts` exports by default. */

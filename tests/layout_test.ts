@@ -22,6 +22,7 @@ const FLOORS = [
     "migrate",
     "openapi",
     "browser",
+    "database",
   ],
   ["redis", "postgres", "kv", "sqlite"],
   ["mod", "cli"],

@@ -1,9 +1,9 @@
 /** What every command that touches a database starts from. */
 
-import type { Database, Query } from "./database.ts";
+import type { Database, Query } from "../database/types.ts";
 import { type Migration, readMigrations } from "./folder.ts";
 import { type MigrationRecord, readRecord } from "./record.ts";
-import { readScript, type Script } from "./run.ts";
+import { readScript, type Script } from "./script.ts";
 
 export interface Loaded {
   readonly database: Database;

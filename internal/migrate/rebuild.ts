@@ -1,10 +1,10 @@
 /** The last step of a SQLite rebuild, which must keep what only the database knows of. */
 
+import type { Statement } from "../database/statements.ts";
+import type { Query } from "../database/types.ts";
 import { carry, DROPPED } from "./carry.ts";
-import type { Query } from "./database.ts";
 import type { Change } from "./diff.ts";
 import { AS_WRITTEN } from "./directives.ts";
-import type { Statement } from "./script.ts";
 import { factsOf } from "./sqlite_facts.ts";
 import { REBUILT, sqliteTable } from "./sqlite_sql.ts";
 

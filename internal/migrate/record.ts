@@ -1,7 +1,7 @@
 /** The table that says which migrations are applied, and how far one without a transaction got. */
 
+import type { Query } from "../database/types.ts";
 import type { Engine } from "../schema/types.ts";
-import type { Query } from "./database.ts";
 import type { Direction } from "./folder.ts";
 import { quote } from "./sql.ts";
 

@@ -1,16 +1,14 @@
 /** Runs the script of a migration on a database, in one transaction unless it says otherwise. */
 
 import { messageOf } from "../base/check.ts";
-import { readText } from "../base/files.ts";
 import { fingerprint } from "../base/fingerprint.ts";
+import type { Statement } from "../database/statements.ts";
+import type { Database, Query } from "../database/types.ts";
 import type { Engine } from "../schema/types.ts";
-import type { Database, Query } from "./database.ts";
-import { type Change, diff, reverse } from "./diff.ts";
-import { AS_WRITTEN, DIRECTIVES, KEEP_UNMANAGED, NO_TRANSACTION } from "./directives.ts";
-import { checksumOf, type Direction, fileName, type Migration } from "./folder.ts";
+import { AS_WRITTEN, DIRECTIVES, NO_TRANSACTION } from "./directives.ts";
 import { checkViewsAndTriggers, refuseUnasked, swappedTable, swapTable } from "./rebuild.ts";
 import type { MigrationRecord } from "./record.ts";
-import { splitScript, type Statement } from "./script.ts";
+import type { Script } from "./script.ts";
 import { REBUILT } from "./sqlite_sql.ts";
 import { watchUnmanaged } from "./unmanaged/watch.ts";
 
@@ -18,57 +16,6 @@ const BEGINS_OR_ENDS =
   /^(BEGIN|START TRANSACTION|COMMIT|END|ABORT|ROLLBACK(?! (TRANSACTION |WORK )?TO)|PREPARE TRANSACTION) /;
 /** The errors of Postgres whose detail names the view or trigger that is in the way. */
 const IN_USE = /^(2BP01|0A000)$/;
-
-export interface Script {
-  /** The name of its migration. */
-  readonly name: string;
-  readonly direction: Direction;
-  readonly file: string;
-  readonly statements: readonly Statement[];
-  readonly checksum: string;
-  /** Its lines that say how it runs. */
-  readonly directives: readonly string[];
-  readonly isFirst: boolean;
-  /** What the schema asks of it. */
-  change(): Change;
-}
-
-export async function readScript(
-  migrations: readonly Migration[],
-  index: number,
-  direction: Direction,
-  engine: Engine,
-): Promise<Script> {
-  const { name, path, tables } = migrations[index];
-  const text = await readText(`${path}/${fileName(direction, engine)}`);
-  const statements = splitScript(text, engine);
-  const headLength = (statements[0]?.line ?? 1) - 1;
-  return {
-    name,
-    direction,
-    isFirst: index === 0,
-    file: `${name}/${fileName(direction, engine)}`,
-    statements,
-    checksum: await checksumOf(text),
-    directives: text.split("\n").map((line) => line.trim()).filter((line, i) =>
-      // A statement that is added at the top must not switch off the guard that was generated.
-      i < headLength ? line.startsWith("-- aldis:") : line === KEEP_UNMANAGED
-    ),
-    change() {
-      const up = diff(migrations[index - 1]?.tables ?? [], tables);
-      return direction === "up" ? up : reverse(up);
-    },
-  };
-}
-
-/** The statements that remove data, other than by a rebuild. */
-export function destructive({ statements }: Script): Statement[] {
-  return statements.filter((statement, i) =>
-    /^(DROP (TABLE|SCHEMA) |(WITH .*)?DELETE |TRUNCATE |ALTER TABLE .*DROP (?!(CONSTRAINT|DEFAULT|NOT NULL|IDENTITY|EXPRESSION) ))/
-      .test(statement.words) &&
-    swappedTable(statement, statements[i + 1]) === undefined
-  );
-}
 
 /** Runs a script and records it. `ifDue` gives the record, unless another instance has run it. */
 export async function runScript(

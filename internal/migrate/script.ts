@@ -1,69 +1,63 @@
-/** Splits a file of SQL into statements, so that each can be checked, and named when it fails. */
+/** One direction of a migration, as it is read from its folder. */
 
+import { readText } from "../base/files.ts";
+import { splitScript, type Statement } from "../database/statements.ts";
 import type { Engine } from "../schema/types.ts";
+import { type Change, diff, reverse } from "./diff.ts";
+import { KEEP_UNMANAGED } from "./directives.ts";
+import { checksumOf, type Direction, fileName, type Migration } from "./folder.ts";
+import { swappedTable } from "./rebuild.ts";
 
-export interface Statement {
-  /** Its text, without the comments before it and the semicolon after it. */
-  readonly sql: string;
-  readonly line: number;
-  /** Its bare words in upper case, without strings, quoted names and comments. */
-  readonly words: string;
+// The tests of earlier releases, which must keep running, import it from here.
+export { splitScript };
+
+export interface Script {
+  /** The name of its migration. */
+  readonly name: string;
+  readonly direction: Direction;
+  readonly file: string;
+  readonly statements: readonly Statement[];
+  readonly checksum: string;
+  /** Its lines that say how it runs. */
+  readonly directives: readonly string[];
+  readonly isFirst: boolean;
+  /** What the schema asks of it. */
+  change(): Change;
 }
 
-const QUOTED = String.raw`--[^\n]*|'(?:[^']|'')*'|"[^"]*"`;
-const WORD = String.raw`[\p{L}\p{N}_$]+|\S`;
-const TOKENS: Record<Engine, string> = {
-  sqlite: String.raw`${QUOTED}|/\*|\[[^\]]*\]|${"`[^`]*`"}|${WORD}`,
-  postgres: String
-    .raw`[eE]'(?:[^'\\]|\\[^]|'')*'|${QUOTED}|/\*|(\$(?:[\p{L}_][\p{L}\p{N}_]*)?\$)[^]*?\1|${WORD}`,
-};
-
-/** These hold statements of their own between BEGIN and END. */
-const HAS_BODY = /^CREATE (TEMP |TEMPORARY |OR REPLACE )?(TRIGGER|FUNCTION|PROCEDURE) /;
-
-export function splitScript(script: string, engine: Engine): Statement[] {
-  const tokens = new RegExp(TOKENS[engine], "gu");
-  const statements: Statement[] = [];
-  let [start, end, counted, line, depth] = [-1, 0, 0, 1, 0];
-  let [words, previous] = ["", ""];
-  let inBody = false;
-
-  const finish = () => {
-    if (start === -1) return;
-    for (; counted < start; counted++) if (script[counted] === "\n") line++;
-    statements.push({ sql: script.slice(start, end), line, words });
-    [start, words] = [-1, ""];
+export async function readScript(
+  migrations: readonly Migration[],
+  index: number,
+  direction: Direction,
+  engine: Engine,
+): Promise<Script> {
+  const { name, path, tables } = migrations[index];
+  const text = await readText(`${path}/${fileName(direction, engine)}`);
+  const statements = splitScript(text, engine);
+  const headLength = (statements[0]?.line ?? 1) - 1;
+  return {
+    name,
+    direction,
+    isFirst: index === 0,
+    file: `${name}/${fileName(direction, engine)}`,
+    statements,
+    checksum: await checksumOf(text),
+    directives: text.split("\n").map((line) => line.trim()).filter((line, i) =>
+      // A statement that is added at the top must not switch off the guard that was generated.
+      i < headLength ? line.startsWith("-- aldis:") : line === KEEP_UNMANAGED
+    ),
+    change() {
+      const up = diff(migrations[index - 1]?.tables ?? [], tables);
+      return direction === "up" ? up : reverse(up);
+    },
   };
-  for (let match; (match = tokens.exec(script));) {
-    const token = match[0].toUpperCase();
-    if (token === "/*") tokens.lastIndex = endOfComment(script, tokens.lastIndex, engine);
-    if (token === "/*" || token.startsWith("--")) continue;
-    if (token === ";" && !inBody && depth === 0) finish();
-    else {
-      if (start === -1) start = match.index;
-      end = tokens.lastIndex;
-      if (/^[A-Z_]+$/.test(token)) words += `${token} `;
-      if (token === "(" || token === ")") depth = Math.max(0, depth + (token === "(" ? 1 : -1));
-      const opens = engine === "sqlite"
-        ? token === "BEGIN"
-        : token === "ATOMIC" && previous === "BEGIN";
-      if (opens && HAS_BODY.test(words)) inBody = true;
-      if (token === "END" && (previous === ";" || previous === "ATOMIC")) inBody = false;
-    }
-    previous = token;
-  }
-  finish();
-  return statements;
 }
 
-/** Only Postgres lets comments nest. */
-function endOfComment(script: string, from: number, engine: Engine): number {
-  const marks = engine === "postgres" ? /\/\*|\*\//g : /\*\//g;
-  marks.lastIndex = from;
-  for (let depth = 1; depth > 0;) {
-    const mark = marks.exec(script);
-    if (!mark) return script.length;
-    depth += mark[0] === "/*" ? 1 : -1;
-  }
-  return marks.lastIndex;
+/** The statements that remove data, other than by a rebuild. */
+export function destructive({ statements }: Script): Statement[] {
+  return statements.filter((statement, i) =>
+    /^(DROP (TABLE|SCHEMA) |(WITH .*)?DELETE |TRUNCATE |ALTER TABLE .*DROP (?!(CONSTRAINT|DEFAULT|NOT NULL|IDENTITY|EXPRESSION) ))/
+      .test(statement.words) &&
+    swappedTable(statement, statements[i + 1]) === undefined
+  );
 }

@@ -1,6 +1,6 @@
 /** A SQLite table as facts that can be compared, each under a key that says what it is about. */
 
-import type { Query } from "./database.ts";
+import type { Query } from "../database/types.ts";
 import { clausesOf, referenceOf } from "./sqlite_table.ts";
 import { namesIn, normalise, termsOf, textOf, unqualified, unquote } from "./terms.ts";
 

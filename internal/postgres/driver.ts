@@ -1,7 +1,7 @@
 /** What Aldis needs of a client, whichever library it is from. */
 
 import type { Ear } from "../broker/watchers.ts";
-import type { Query } from "../migrate/database.ts";
+import type { Query } from "../database/types.ts";
 
 /** Text in, text out and no column names, so that a client's own conversions do not matter. */
 export type Row = readonly (string | null)[];

@@ -1,6 +1,6 @@
 /** The lock that makes the migrations of all instances take turns. */
 
-import type { Query } from "../migrate/database.ts";
+import type { Query } from "../database/types.ts";
 import { type Driver, ignore } from "./driver.ts";
 
 const KEY = "hashtext('aldis_migrations')";

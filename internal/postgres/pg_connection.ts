@@ -2,7 +2,7 @@
 
 import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
-import type { Query } from "../migrate/database.ts";
+import type { Query } from "../database/types.ts";
 import { ignore, type Row, type Session, SILENCE } from "./driver.ts";
 
 interface Result {

@@ -1,7 +1,7 @@
 /** The transactions of `postgresDatabase`. */
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import type { Query, Transaction, TransactionalDatabase } from "../migrate/database.ts";
+import type { Query, Transaction, TransactionalDatabase } from "../database/types.ts";
 import type { Driver, Session } from "./driver.ts";
 
 export interface OwnSession {

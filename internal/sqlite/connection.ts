@@ -3,7 +3,7 @@
 import { DatabaseSync, type StatementSync } from "node:sqlite";
 import { fileURLToPath } from "node:url";
 import { messageOf } from "../base/check.ts";
-import { splitScript } from "../migrate/script.ts";
+import { splitScript } from "../database/statements.ts";
 
 export type Row = Record<string, unknown>;
 

@@ -1,6 +1,6 @@
 /** The database that an application gets, and the way back from it to its session. */
 
-import type { TransactionalDatabase } from "../migrate/database.ts";
+import type { TransactionalDatabase } from "../database/types.ts";
 import { withMigrationLock } from "./migration_lock.ts";
 import { Session } from "./session.ts";
 import type { OpenTransaction } from "./transaction.ts";

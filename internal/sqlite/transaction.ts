@@ -4,8 +4,8 @@
  */
 
 import { messageOf } from "../base/check.ts";
-import type { Transaction } from "../migrate/database.ts";
-import { splitScript } from "../migrate/script.ts";
+import { splitScript } from "../database/statements.ts";
+import type { Transaction } from "../database/types.ts";
 import type { Connection, Row } from "./connection.ts";
 import { whenUnlocked } from "./locks.ts";
 

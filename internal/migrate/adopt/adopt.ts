@@ -2,9 +2,9 @@
 
 import { messageOf } from "../../base/check.ts";
 import { fingerprint } from "../../base/fingerprint.ts";
+import type { Query } from "../../database/types.ts";
 import { resolveTables } from "../../schema/check.ts";
 import type { Engine } from "../../schema/types.ts";
-import type { Query } from "../database.ts";
 import { diff } from "../diff.ts";
 import { checksumOf, fileName, type Migration, writeMigration } from "../folder.ts";
 import type { Loaded } from "../load.ts";

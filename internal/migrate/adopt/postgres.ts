@@ -1,12 +1,12 @@
 /** Reads the current schema of Postgres. A rule is managed only if Aldis would write it just so. */
 
+import type { Query } from "../../database/types.ts";
 import type {
   ColumnDefinition,
   ColumnType,
   OnDelete,
   TableDefinition,
 } from "../../schema/types.ts";
-import type { Query } from "../database.ts";
 import { type Catalog, literalDefault } from "./catalog.ts";
 import { asFirstWritten } from "./in_list.ts";
 import { readOtherSchemas, readParts, RELATIONS, rowsOf } from "./postgres_parts.ts";

@@ -1,6 +1,6 @@
 /** The statements that make everything in the current schema of Postgres, from its catalogs. */
 
-import type { Query } from "../database.ts";
+import type { Query } from "../../database/types.ts";
 import { inOrder, type Part } from "./catalog.ts";
 
 /** Through JSON text, so that no client's conversions or renamed columns matter. */

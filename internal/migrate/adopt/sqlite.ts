@@ -1,5 +1,7 @@
 /** Reads a SQLite database. Its own statements become the first migration. */
 
+import { splitScript } from "../../database/statements.ts";
+import type { Query } from "../../database/types.ts";
 import type {
   ColumnDefinition,
   ForeignKeyDefinition,
@@ -8,8 +10,6 @@ import type {
   Sql,
   TableDefinition,
 } from "../../schema/types.ts";
-import type { Query } from "../database.ts";
-import { splitScript } from "../script.ts";
 import { factsOf, primaryKeyOf } from "../sqlite_facts.ts";
 import { sqliteTable } from "../sqlite_sql.ts";
 import { type Clause, clausesOf, referenceOf } from "../sqlite_table.ts";

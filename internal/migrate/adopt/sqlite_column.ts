@@ -1,7 +1,7 @@
 /** The type of a column that SQLite has. A declared type binds nothing there, so the values decide. */
 
+import type { Query } from "../../database/types.ts";
 import type { ColumnDefinition } from "../../schema/types.ts";
-import type { Query } from "../database.ts";
 import { defaultOf, quote } from "../sql.ts";
 import { normalise, type Term, termsOf, textOf, unquote } from "../terms.ts";
 import { literalDefault } from "./catalog.ts";

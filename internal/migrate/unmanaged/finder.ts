@@ -1,6 +1,6 @@
 /** What each engine must tell about the unmanaged things that a dropped column takes along. */
 
-import type { Statement } from "../script.ts";
+import type { Statement } from "../../database/statements.ts";
 
 export interface Loss {
   /** Such as `index by_name`. */

@@ -1,7 +1,7 @@
 /** Finds what Postgres drops with a column: all that `pg_depend` had hanging on it. */
 
+import type { Query } from "../../database/types.ts";
 import { primaryKeyOf } from "../../schema/references.ts";
-import type { Query } from "../database.ts";
 import type { Change } from "../diff.ts";
 import { primaryKeyName, rulesOf } from "../rules.ts";
 import type { Finder, Loss } from "./finder.ts";

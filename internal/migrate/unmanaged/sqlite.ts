@@ -1,7 +1,7 @@
 /** Finds the indexes and constraints that go with a column on SQLite, by a rebuild or by DROP COLUMN. */
 
+import type { Query } from "../../database/types.ts";
 import { carry } from "../carry.ts";
-import type { Query } from "../database.ts";
 import type { Change } from "../diff.ts";
 import { rulesOf } from "../rules.ts";
 import { factsOf } from "../sqlite_facts.ts";

@@ -3,11 +3,11 @@
  * gets warnings, since a folder that has run on one database must still run on the next.
  */
 
+import type { Statement } from "../../database/statements.ts";
+import type { Query } from "../../database/types.ts";
 import type { Engine } from "../../schema/types.ts";
-import type { Query } from "../database.ts";
 import type { Change } from "../diff.ts";
 import { AS_WRITTEN, KEEP_UNMANAGED, NO_TRANSACTION } from "../directives.ts";
-import type { Statement } from "../script.ts";
 import type { Loss } from "./finder.ts";
 import { postgresFinder } from "./postgres.ts";
 import { sqliteFinder } from "./sqlite.ts";

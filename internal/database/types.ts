@@ -1,4 +1,4 @@
-/** What migrations and applications need from a database. */
+/** What migrations, adapters and applications need from a database. */
 
 import type { Engine } from "../schema/types.ts";
 
