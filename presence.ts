@@ -20,19 +20,15 @@
 
 import { checkKey, show } from "./internal/base/check.ts";
 import { byteLength } from "./internal/base/text.ts";
-import { readHistory } from "./internal/broker/history.ts";
-import { Link } from "./internal/broker/link.ts";
+import { demandConditional, openStore } from "./internal/broker/adapter.ts";
 import { memoryBroker } from "./internal/broker/memory.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
-import {
-  demandConditional,
-  readStoreOptions,
-  type StoreOptions,
-} from "./internal/broker/options.ts";
+import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { deserialize, serialize } from "./internal/broker/serial.ts";
 import { Keeper } from "./internal/presence/keeper.ts";
 import type { Topic } from "./internal/signal/entry.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
+import { readHistory } from "./internal/signal/history.ts";
 import { Log } from "./internal/signal/log.ts";
 import { Source } from "./signal.ts";
 
@@ -100,17 +96,13 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
       150,
     );
     demandConditional(CREATE, broker);
-    const link = {
+    const store = openStore({
       ...given,
       name: `aldis:presence:${given.name}`,
       subject: `the presence "${given.name}"`,
-    };
-    const keeper = this.#keeper = new Keeper(
-      new Link(link),
-      options.broker !== undefined,
-    );
-    this.#log = new Log(readHistory({}));
-    this.#log.remote = new Mirror(this.#log, link, keeper);
+    });
+    const keeper = this.#keeper = new Keeper(store, options.broker !== undefined);
+    this.#log = new Log(readHistory({}), (log) => new Mirror(log, store, keeper));
     this.#select(undefined);
   }
 

@@ -23,12 +23,9 @@
 
 import { checkKey, isKey, show, wholeNumber } from "./internal/base/check.ts";
 import { MIB } from "./internal/base/text.ts";
+import { demandConditional } from "./internal/broker/adapter.ts";
 import { memoryBroker } from "./internal/broker/memory.ts";
-import {
-  demandConditional,
-  readStoreOptions,
-  type StoreOptions,
-} from "./internal/broker/options.ts";
+import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { iterateRun } from "./internal/runs/iterator.ts";
 import { RunLogs } from "./internal/runs/logs.ts";
 import type { Produce } from "./internal/runs/producer.ts";
@@ -143,15 +140,15 @@ export class Runs<T = string> {
   async stop(id: string | number): Promise<boolean> {
     if (!isKey(id)) return false;
     const [key, logs] = [`${id}`, this.#logs];
-    const link = logs.ofRun(key);
+    const store = logs.ofRun(key);
     const own = this.#runner?.producerOf(key);
     const wasOwn = own?.hasStarted === true && own.end("stopped");
-    let standing = await this.#readers.standingOf(link);
+    let standing = await this.#readers.standingOf(store);
     if (standing?.status !== "running") return wasOwn;
     if (!wasOwn) await askToStop(logs, standing.runner, key);
     await this.#readers.waitForEnd(key, standing, STOP_TIME);
-    while ((standing = await logs.standingOf(link)) && standing.status === "running") {
-      await logs.end(link, standing, "stopped");
+    while ((standing = await logs.standingOf(store)) && standing.status === "running") {
+      await logs.end(store, standing, "stopped");
     }
     this.#readers.wake(key);
     return true;

@@ -23,10 +23,11 @@
  */
 
 import { show, wholeNumber } from "./internal/base/check.ts";
-import { type History, readHistory } from "./internal/broker/history.ts";
+import { openStore } from "./internal/broker/adapter.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
+import { type History, readHistory } from "./internal/signal/history.ts";
 import { Log } from "./internal/signal/log.ts";
 import { whenSettled } from "./internal/signal/loops.ts";
 import { newEpoch } from "./internal/signal/position.ts";
@@ -44,7 +45,7 @@ export type {
   LogSelection,
   LogState,
 } from "./internal/broker/contract.ts";
-export type { History } from "./internal/broker/history.ts";
+export type { History } from "./internal/signal/history.ts";
 export type { StoreOptions } from "./internal/broker/options.ts";
 export { GapError, type GapReason, LagError, type Message } from "./internal/signal/types.ts";
 
@@ -188,10 +189,10 @@ export class Signal<T = void> extends Source<T> {
   constructor(options: SignalOptions = {}) {
     super();
     if (options === TOPIC_VIEW) return;
-    const log = new Log(readHistory(options.history ?? {}));
-    if (options.broker) {
-      log.remote = new Mirror(log, readStoreOptions("create a signal", options.broker, options));
-    }
+    const history = readHistory(options.history ?? {});
+    const store = options.broker &&
+      openStore(readStoreOptions("create a signal", options.broker, options));
+    const log = new Log(history, store ? (log) => new Mirror(log, store) : undefined);
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }
 
@@ -262,7 +263,7 @@ export class Signal<T = void> extends Source<T> {
       );
     }
     if (log.remote) return await log.remote.delete();
-    log.epoch = newEpoch();
+    log.enter(newEpoch());
     log.lose("unknown", { sequence: 0, stamp: undefined });
   }
 

@@ -77,15 +77,22 @@ Deno.test("no import points up a floor", () => {
   assertEquals(ownImports.filter(([file, target]) => floorOf(target) > floorOf(file)), []);
 });
 
-Deno.test("no imports form a circle", () => {
+function assertNoCircle(pairs) {
+  const targets = Map.groupBy(pairs, ([from]) => from);
   const cleared = new Set();
-  function visit(file, path) {
-    assert(!path.includes(file), `A circle: ${[...path, file].join(" → ")}`);
-    if (cleared.has(file)) return;
-    for (const target of graph.get(file) ?? []) visit(target, [...path, file]);
-    cleared.add(file);
+  function visit(name, path) {
+    assert(!path.includes(name), `A circle: ${[...path, name].join(" → ")}`);
+    if (cleared.has(name)) return;
+    for (const [, target] of targets.get(name) ?? []) visit(target, [...path, name]);
+    cleared.add(name);
   }
-  for (const file of entries) visit(file, []);
+  for (const name of targets.keys()) visit(name, []);
+}
+
+Deno.test("neither files nor folders form a circle", () => {
+  assertNoCircle(ownImports);
+  const betweenParts = ownImports.filter((pair) => pair.every((file) => parts.includes(file)));
+  assertNoCircle(betweenParts.map((pair) => pair.map(roomOf)).filter(([from, to]) => from !== to));
 });
 
 Deno.test("the core has no dependency, and nothing imports from JSR", () => {

@@ -7,10 +7,9 @@ import { Queue } from "../base/queue.ts";
 import { MIB } from "../base/text.ts";
 import { type Entry, isOn, type Stretch, type Topic } from "../signal/entry.ts";
 import type { Log } from "../signal/log.ts";
-import type { LogPage } from "./contract.ts";
-import type { Link } from "./link.ts";
+import type { LogQuery } from "./contract.ts";
 import { DAMAGED, readRecord, topicKey } from "./record.ts";
-import { scan } from "./scan.ts";
+import type { Page, Store } from "./store.ts";
 import { Turns } from "./turns.ts";
 
 const MAX_CALLS = 16;
@@ -25,13 +24,13 @@ interface Answer extends Stretch {
 }
 
 /** One record's page, and a time on `performance.now()` at which it had not been read yet. */
-export interface Probe extends LogPage {
+export interface Probe extends Page {
   readonly askedAt: number;
 }
 
 export class Archive {
   readonly #log: Log;
-  readonly #link: Link;
+  readonly #store: Store;
   readonly #refresh: () => Promise<void>;
   readonly #underWay = new Map<string, Promise<unknown>>();
   readonly #turns = new Turns(MAX_CALLS);
@@ -40,47 +39,49 @@ export class Archive {
   #answerBytes = 0;
   #isFailing = false;
 
-  constructor(log: Log, link: Link, refresh: () => Promise<void>) {
+  constructor(log: Log, store: Store, refresh: () => Promise<void>) {
     this.#log = log;
-    this.#link = link;
+    this.#store = store;
     this.#refresh = refresh;
   }
 
   probe(sequence: number): Promise<Probe> {
-    return this.share(`at ${sequence}`, async () => {
+    return this.#share(`at ${sequence}`, async () => {
       const askedAt = performance.now();
-      return { ...await this.#link.read(sequence - 1, 1), askedAt };
+      return { ...await this.#store.read(sequence - 1, 1), askedAt };
     });
   }
 
   async read(topics: readonly Topic[], after: number): Promise<Stretch> {
-    const { generation } = this.#log;
-    const key = `${generation} ${this.#link.broker.select ? topics.map(topicKey) : ""}`;
+    const keys = this.#store.widen(keysOf(topics));
+    const key = `${this.#log.generation} ${keys}`;
     const known = () =>
       this.#answersByKey.get(key)?.find((answer) =>
         answer.after <= after && after < answer.reached
       );
-    const answer = known() ?? await this.share(`${after} ${key}`, async () => {
+    const answer = known() ?? await this.#share(`${after} ${key}`, async () => {
       // Another call may have brought it while this one waited for its turn.
-      return known() ??
-        this.#keep(key, after, await this.#select(topics, after, this.#log.base.sequence));
+      const query = { after, until: this.#log.base.sequence, limit: Infinity, backwards: false };
+      return known() ?? this.#keep(key, after, await this.#select({ ...query, topics: keys }));
     });
-    return this.#only(topics, answer);
+    return { ...answer, entries: answer.entries.filter((entry) => isOn(entry, topics)) };
   }
 
-  async readBack(
+  readBack(
     topics: readonly Topic[],
     after: number,
     until: number,
     limit: number,
   ): Promise<Stretch> {
-    const key = `back ${after} ${until} ${limit} ${topics.map(topicKey)}`;
-    const stretch = await this.share(key, () => this.#select(topics, after, until, limit));
-    return this.#only(topics, stretch);
+    const query = { topics: keysOf(topics), after, until, limit, backwards: true };
+    return this.#share(
+      `back ${after} ${until} ${limit} ${query.topics}`,
+      () => this.#select(query),
+    );
   }
 
   /** Runs `call` in its turn, unless one with this key is waiting or under way. */
-  share<T>(key: string, call: () => Promise<T>): Promise<T> {
+  #share<T>(key: string, call: () => Promise<T>): Promise<T> {
     key = `${this.#log.generation} ${key}`;
     let shared = this.#underWay.get(key) as Promise<T> | undefined;
     if (!shared) {
@@ -108,30 +109,15 @@ export class Archive {
       this.#isFailing = false;
       return result;
     } catch (error) {
-      if (!this.#isFailing) this.#link.report(error);
+      if (!this.#isFailing) this.#store.report(error);
       this.#isFailing = true;
       throw error;
     }
   }
 
-  /** With a `limit`, it reads backwards. */
-  async #select(
-    topics: readonly Topic[],
-    after: number,
-    until: number,
-    limit?: number,
-  ): Promise<Stretch> {
-    const [log, link] = [this.#log, this.#link];
-    const keys = [...topics.map(topicKey), DAMAGED];
-    const query = {
-      topics: keys,
-      after,
-      until,
-      limit: limit ?? Infinity,
-      backwards: limit !== undefined,
-    };
-    let { records, reached, dropped } =
-      await (link.broker.select ? link.select(query) : scan(link, query));
+  async #select(query: LogQuery): Promise<Stretch> {
+    const log = this.#log;
+    let { records, reached, dropped } = await this.#store.select(query);
     // If the store went back before it answered, this finds out before anybody sees the answer.
     await this.#refresh();
     const entries: Entry[] = [];
@@ -152,10 +138,8 @@ export class Archive {
     this.prune();
     return answer;
   }
+}
 
-  /** A scan brings all topics, so that the listeners of any can share it. */
-  #only(topics: readonly Topic[], stretch: Stretch): Stretch {
-    if (this.#link.broker.select) return stretch;
-    return { ...stretch, entries: stretch.entries.filter((entry) => isOn(entry, topics)) };
-  }
+function keysOf(topics: readonly Topic[]): string[] {
+  return [...topics.map(topicKey), DAMAGED];
 }

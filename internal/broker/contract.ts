@@ -1,7 +1,10 @@
-/** What a signal needs from a store that several instances share. */
+/** The public form of a store that several instances share. The core sees it as a `Store`. */
 
 import { MIB } from "../base/text.ts";
-import type { History } from "./history.ts";
+import type { History } from "../signal/history.ts";
+
+export { REMEMBERED_TOPICS } from "../signal/dropped.ts";
+export { KEY_TIME } from "../signal/keys.ts";
 
 /**
  * A stretch of a log's time. A new one begins wherever the store may have gone back to older data,
@@ -144,13 +147,6 @@ export function pageBytes({ maxBytes = PAGE_BYTES }: LogCall): number {
 export const SERVER_LIMITS = { recordBytes: MIB, batch: 5000, batchBytes: MIB };
 
 export const MAX_LIVES = 100;
-
-/** For how long a log knows a key again, and the most characters in one. */
-export const KEY_TIME = 300_000;
-export const MAX_KEY_LENGTH = 200;
-
-/** For how many topics a log remembers the last message that it dropped. */
-export const REMEMBERED_TOPICS = 100_000;
 
 /**
  * A log that was only ever read is removed this long after it was made or renewed. A read renews it

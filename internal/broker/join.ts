@@ -7,19 +7,15 @@
 import type { Join, Log } from "../signal/log.ts";
 import type { Position } from "../signal/position.ts";
 import type { Archive } from "./archive.ts";
-import type { LogState } from "./contract.ts";
-import type { Link } from "./link.ts";
 import { stampIn } from "./record.ts";
+import type { Place, Store } from "./store.ts";
 
-/** A record that a send of this process stored, and where, if its broker says. */
-export interface Stored {
-  readonly record: string;
-  readonly at: Pick<LogState, "epoch" | "head"> | undefined;
-}
+/** Finds where a send of this process was stored, if it was. */
+type Send = () => Promise<Place | undefined>;
 
 export interface JoinContext {
   readonly log: Log;
-  readonly link: Link;
+  readonly store: Store;
   readonly archive: Archive;
   /** Whether the log has been keeping up with the store. */
   readonly isFollowed: boolean;
@@ -28,20 +24,18 @@ export interface JoinContext {
 
 /** Milliseconds in which nobody can have heard of the listener, and sent in reply. */
 const PROMPT = 5;
-/** How far back to look for a record on a broker that does not say where it stored it. */
-const MAX_SEARCH = 20_000;
 
 /** By the name of their log, on whichever broker. */
 const waiting = new Map<string, Set<Joining>>();
 let joinsMade = 0;
 
 /** Makes a function for an outbox to call at each send. Only its first since a join is of interest. */
-export function sendNoter(name: string): (stored: () => Promise<Stored | undefined>) => void {
+export function sendNoter(name: string): (send: Send) => void {
   let joinsSeen = 0;
-  return (stored) => {
+  return (send) => {
     if (joinsSeen === joinsMade) return;
     for (const join of waiting.get(name) ?? []) {
-      if (join.serial > joinsSeen) join.sends.push(stored());
+      if (join.serial > joinsSeen) join.sends.push(send);
     }
     joinsSeen = joinsMade;
   };
@@ -49,7 +43,7 @@ export function sendNoter(name: string): (stored: () => Promise<Stored | undefin
 
 export class Joining implements Join {
   readonly serial: number = ++joinsMade;
-  readonly sends: Promise<Stored | undefined>[] = [];
+  readonly sends: Send[] = [];
 
   readonly #context: JoinContext;
   readonly #calledAt = performance.now();
@@ -59,14 +53,14 @@ export class Joining implements Join {
 
   /** A listener that `isResume` may already have had what this instance has not seen. */
   constructor(context: JoinContext, isResume: boolean) {
-    const { log, link: { name }, isFollowed } = this.#context = context;
+    const { log, store: { name }, isFollowed } = this.#context = context;
     this.#known = { generation: log.generation, head: log.head };
     this.#isKnownRecent = isFollowed && !isResume;
     waiting.set(name, (waiting.get(name) ?? new Set()).add(this));
   }
 
   close(): void {
-    const { name } = this.#context.link;
+    const { name } = this.#context.store;
     const others = waiting.get(name);
     if (others?.delete(this) && others.size === 0) waiting.delete(name);
   }
@@ -82,7 +76,10 @@ export class Joining implements Join {
     const isSlow = performance.now() - this.#calledAt > PROMPT;
     const starts = await Promise.all([
       isSlow ? this.#beforeYounger(known, end.sequence) : end.sequence,
-      ...this.sends.map(async (send) => await this.#sequenceOf(await send, known) - 1),
+      ...this.sends.map(async (send) => {
+        const place = await send();
+        return place?.epoch === log.epoch ? place.sequence - 1 : Infinity;
+      }),
     ]);
     const sequence = Math.min(...starts);
     const start = sequence > 0 && log.needsStore(sequence)
@@ -107,27 +104,8 @@ export class Joining implements Join {
     const { log, archive } = this.#context;
     const { records, ages, askedAt } = await archive.probe(sequence);
     if (records[0]?.[0] !== sequence) return false;
-    if (ages?.[0] !== undefined) return ages[0] + 2 < askedAt - this.#calledAt;
+    if (ages[0] !== undefined) return ages[0] + 2 < askedAt - this.#calledAt;
     // A store without a clock. After an outage, all counts that this instance had not seen before it.
     return this.#attempts > 1 && this.#isKnownRecent && this.#known.generation === log.generation;
-  }
-
-  async #sequenceOf(stored: Stored | undefined, known: number): Promise<number> {
-    const { log, link, archive } = this.#context;
-    if (!stored) return Infinity;
-    if (stored.at) return stored.at.epoch === log.epoch ? stored.at.head : Infinity;
-    return await archive.share(`find ${stored.record}`, async () => {
-      const { head } = await link.read(0, 1);
-      const oldest = Math.max(known, head - MAX_SEARCH);
-      for (let end = head, step = 4; end > oldest; end -= step, step *= 2) {
-        for (let after = Math.max(oldest, end - step); after < end;) {
-          const { records } = await link.read(after, end - after);
-          const found = records.find(([, text]) => text === stored.record);
-          if (found) return found[0];
-          after = records.at(-1)?.[0] ?? end;
-        }
-      }
-      return Infinity;
-    });
   }
 }

@@ -1,9 +1,9 @@
 /** A conditional broker in this process, so that runs and presence have one way of working. */
 
 import { Queue } from "../base/queue.ts";
+import { RecentKeys } from "../signal/keys.ts";
 import { type Broker, EMPTY_LOG_TTL, type LogCall, pageBytes, SERVER_LIMITS } from "./contract.ts";
 import { keeps, newest } from "./history.ts";
-import { RecentKeys } from "./keys.ts";
 
 interface MemoryLog {
   readonly epoch: string;

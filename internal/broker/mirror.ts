@@ -3,19 +3,21 @@
  * already known, so it shows whether the store still continues what the listeners have had.
  */
 
+import { andThen, type Awaitable } from "../base/awaitable.ts";
 import type { Stretch, Topic } from "../signal/entry.ts";
 import type { Join, Log, Remote } from "../signal/log.ts";
-import { type Position, survives } from "../signal/position.ts";
+import type { Claim, Position } from "../signal/position.ts";
+import type { GapReason } from "../signal/types.ts";
 import { Archive } from "./archive.ts";
-import { type LogPage, MAX_LIVES } from "./contract.ts";
+import type { LogLife } from "./contract.ts";
 import { Joining } from "./join.ts";
-import { hasMarkedLoss, lifeAfter, Link, type LinkOptions, newLives } from "./link.ts";
+import { hasMarkedLoss, newLives } from "./lives.ts";
 import { Outbox } from "./outbox.ts";
 import { readRecord, stampIn } from "./record.ts";
+import type { Page, Store } from "./store.ts";
 
-/** A wake-up can be lost, so unless the broker polls, a log with listeners is read this often. */
-const POLL_TIME = 2000;
 const RETRY_TIME = 250;
+const MAX_RETRY_TIME = 2000;
 /** A log without listeners reads no more than this many of the newest records, and skips the rest. */
 const TAIL = 32;
 const LARGE_RECORD = 64 * 1024;
@@ -32,32 +34,42 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+/**
+ * A `blank` log knows nothing of its store. A `loaded` one has been read. A `followed` one also has
+ * listeners and has caught up since they came, so it reads every record.
+ */
+type Standing = "blank" | "loaded" | "followed";
+
+/** A read is `due` from a wake-up until it begins, even while an earlier one is under way. */
+type Reading = "idle" | "due" | "under way";
+
 export class Mirror implements Remote {
   readonly log: Log;
-  readonly link: Link;
+  readonly store: Store;
   readonly archive: Archive;
-  sharesLives = false;
-  /** Whether it has listeners, and has caught up since they came. */
-  isFollowed = false;
 
   readonly #outbox: Outbox;
   readonly #observer: Observer | undefined;
   #waiters: Waiter[] = [];
   #unwatch: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #isLoaded = false;
-  #isReading = false;
-  #isStale = false;
+  #standing: Standing = "blank";
+  #reading: Reading = "idle";
+  #lives: readonly LogLife[] = [];
   #failures = 0;
   /** The size of the newest record that was read. */
   #endBytes = 0;
 
-  constructor(log: Log, options: LinkOptions, observer?: Observer) {
+  constructor(log: Log, store: Store, observer?: Observer) {
     this.#observer = observer;
     this.log = log;
-    this.link = new Link(options);
-    this.archive = new Archive(log, this.link, () => this.refresh());
-    this.#outbox = new Outbox(this.link, log.history, () => this.#unwatch && this.#wake());
+    this.store = store;
+    this.archive = new Archive(log, store, () => this.refresh());
+    this.#outbox = new Outbox(store, log.history, () => this.#unwatch && this.#wake());
+  }
+
+  get isFollowed(): boolean {
+    return this.#standing === "followed";
   }
 
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void> {
@@ -75,8 +87,12 @@ export class Mirror implements Remote {
     return new Joining(this, isResume);
   }
 
-  async stampAt(sequence: number): Promise<number | undefined> {
-    return stampIn(await this.archive.probe(sequence), sequence);
+  judge(claim: Claim): Awaitable<GapReason | undefined> {
+    const { sequence, stamp } = claim;
+    const asked = stamp && this.log.needsStore(sequence)
+      ? this.archive.probe(sequence).then((page) => stampIn(page, sequence))
+      : this.log.at(sequence).stamp;
+    return andThen(asked, (stored) => this.store.judge(claim, stored, this.#lives));
   }
 
   read(topics: readonly Topic[], after: number): Promise<Stretch> {
@@ -94,7 +110,7 @@ export class Mirror implements Remote {
 
   async delete(): Promise<void> {
     await this.#outbox.settled();
-    await this.link.delete();
+    await this.store.delete();
     if (this.#unwatch) await this.refresh();
   }
 
@@ -102,72 +118,68 @@ export class Mirror implements Remote {
     if (listening === (this.#unwatch !== undefined)) return;
     this.#observer?.setListening(listening);
     if (listening) {
-      this.#unwatch = this.link.broker.watch(this.link.name, () => {
+      this.#unwatch = this.store.watch(() => {
         this.#wake();
         this.#observer?.wake();
       });
     } else {
       this.#unwatch?.();
       this.#unwatch = undefined;
-      this.isFollowed = false;
+      if (this.isFollowed) this.#standing = "loaded";
       this.archive.prune(0);
       clearTimeout(this.#timer);
     }
   }
 
   #wake(): void {
-    this.#isStale = true;
-    if (this.#isReading) return;
-    this.#isReading = true;
-    queueMicrotask(() => this.#readWhileStale());
+    if (this.#reading === "idle") queueMicrotask(() => this.#readWhileDue());
+    this.#reading = "due";
   }
 
-  async #readWhileStale(): Promise<void> {
+  async #readWhileDue(): Promise<void> {
     clearTimeout(this.#timer);
-    while (this.#isStale) {
-      this.#isStale = false;
+    while (this.#reading === "due") {
+      this.#reading = "under way";
       // A read that began before a waiter came may not have all that the waiter must see.
       const served = this.#waiters.splice(0).filter(({ stop }) => !stop?.aborted);
       if (served.length === 0 && !this.#unwatch) break;
       try {
         await this.#catchUp();
       } catch (error) {
-        if (this.#failures++ === 0 && this.#unwatch) this.link.report(error);
+        if (this.#failures++ === 0 && this.#unwatch) this.store.report(error);
         for (const { reject } of [...served, ...this.#waiters.splice(0)]) reject(error);
         this.log.interrupt();
         break;
       }
       this.#failures = 0;
-      this.isFollowed = this.#unwatch !== undefined;
+      if (this.#unwatch) this.#standing = "followed";
       this.archive.prune();
       for (const { resolve } of served) resolve();
     }
-    this.#isReading = false;
-    if (!this.#unwatch || (this.link.broker.polls && this.#failures === 0)) return;
-    const delay = Math.min(RETRY_TIME * this.#failures || POLL_TIME, POLL_TIME);
+    this.#reading = "idle";
+    if (!this.#unwatch || this.#failures === 0) return;
+    const delay = Math.min(RETRY_TIME * this.#failures, MAX_RETRY_TIME);
     this.#timer = setTimeout(() => this.#wake(), delay);
   }
 
   async #catchUp(): Promise<void> {
-    const { log, link } = this;
+    const { log, store } = this;
     for (let target = Infinity; log.head < target;) {
       const { head } = log;
-      const limit = !this.#isLoaded ? 1 : this.isFollowed ? Infinity : TAIL;
-      // Where the store keeps lives, they tell of a loss too, and spare a large record the trip.
-      const isKnownLarge = this.#endBytes > LARGE_RECORD && this.sharesLives;
-      const page = await (isKnownLarge ? link.read(head, limit) : link.readFrom(head, limit));
-      this.sharesLives = page.lives !== undefined;
-      if (!this.#isLoaded) {
-        // Nothing was known, so nothing is lost.
-        [log.epoch, log.lives, this.#isLoaded] = [page.epoch, page.lives ?? [], true];
-      } else if (page.epoch !== log.epoch || !this.#continues(page)) {
+      const limit = { blank: 1, loaded: TAIL, followed: Infinity }[this.#standing];
+      // Where the lives tell of a loss too, they spare a large record the trip.
+      const isSpared = this.#endBytes > LARGE_RECORD && !this.#judgeEnd(undefined);
+      const page = await (isSpared ? store.read(head, limit) : store.readFrom(head, limit));
+      // Where nothing was known, nothing is lost.
+      if (this.#standing === "blank") this.#standing = "loaded";
+      else if (page.epoch !== log.epoch || !this.#continues(page)) {
         await (page.epoch === log.epoch ? this.#goBack(page) : this.#startOver());
         target = Infinity;
         continue;
       }
-      log.lives = page.lives ?? log.lives;
+      this.#enter(page);
       target = Math.min(target, page.head);
-      const tailStart = page.head - Math.min(TAIL, link.pageRecords);
+      const tailStart = page.head - Math.min(TAIL, store.pageRecords);
       if (!this.isFollowed && head < tailStart) await this.#skipTo(tailStart, page);
       else {
         this.#ingest(page);
@@ -179,66 +191,80 @@ export class Mirror implements Remote {
     }
   }
 
-  #continues(page: LogPage): boolean {
-    const { end: { sequence, stamp }, life, lives } = this.log;
-    return sequence <= page.head &&
-      survives({ sequence, stamp, life }, stampIn(page, sequence), page.lives ?? lives);
+  #enter({ epoch, lives }: Page): void {
+    this.#lives = lives;
+    this.log.enter(epoch, this.#life);
   }
 
-  #ingest({ records, ages }: LogPage): void {
-    const { log, link } = this;
+  get #life(): string | undefined {
+    return this.#lives.at(-1)?.name;
+  }
+
+  /** Judges the log's end as the cursor of its listeners. */
+  #judgeEnd(stored: number | undefined, lives = this.#lives): GapReason | undefined {
+    const { sequence, stamp } = this.log.end;
+    return this.store.judge({ sequence, stamp, life: this.#life }, stored, lives);
+  }
+
+  #continues(page: Page): boolean {
+    const { head } = this.log;
+    return head <= page.head && this.#judgeEnd(stampIn(page, head), page.lives) !== "unknown";
+  }
+
+  #ingest({ records, ages }: Page): void {
+    const { log, store } = this;
     this.#endBytes = records.at(-1)?.[1].length ?? this.#endBytes;
     records.forEach(([sequence, text], i) => {
       if (sequence <= log.head) return;
       const previous = { sequence: sequence - 1, stamp: undefined };
-      // Without lives, only the known record could show that the store has not gone back.
-      if (i === 0 && log.end.stamp && !this.sharesLives) log.lose("expired", previous);
+      // A page that begins with news lacks the known record.
+      if (i === 0 && this.#judgeEnd(undefined) === "expired") log.lose("expired", previous);
       else if (sequence > log.head + 1) log.skipTo(previous);
       const message = readRecord(text);
       if (message) {
         // What is read as it comes is new, whatever its sender's clock says.
-        const age = ages?.[i] ?? (this.isFollowed ? 0 : Date.now() - message.stamp / 1000);
+        const age = ages[i] ?? (this.isFollowed ? 0 : Date.now() - message.stamp / 1000);
         return log.append(log.entry(sequence, message, text.length, age));
       }
       const cause = `message ${sequence} is damaged, or in a later format`;
-      link.report(new Error(`Cannot ${link.action("read")}: ${cause}`));
+      store.report(new Error(`Cannot ${store.action("read")}: ${cause}`));
       log.lose("unknown", { sequence, stamp: undefined });
     });
   }
 
-  async #skipTo(sequence: number, { epoch }: LogPage): Promise<void> {
-    const page = await this.link.read(sequence - 1, TAIL + 1);
+  async #skipTo(sequence: number, { epoch }: Page): Promise<void> {
+    const page = await this.store.read(sequence - 1, TAIL + 1);
     if (page.epoch !== epoch || page.head < sequence) return;
     this.archive.prune(0);
-    this.log.lives = page.lives ?? this.log.lives;
+    this.#enter(page);
     this.log.skipTo({ sequence, stamp: stampIn(page, sequence) || undefined });
     this.#ingest(page);
   }
 
   /** The log was made anew, so all that it holds is news. */
   async #startOver(): Promise<void> {
-    const { epoch, head, lives = [], records: [first] } = await this.link.read(0, 1);
-    Object.assign(this.log, { epoch, lives });
-    this.log.lose("unknown", { sequence: first ? first[0] - 1 : head, stamp: undefined });
+    const page = await this.store.read(0, 1);
+    const [first] = page.records;
+    this.#enter(page);
+    this.log.lose("unknown", { sequence: first ? first[0] - 1 : page.head, stamp: undefined });
   }
 
   /** The store has lost records. Listeners get a gap, and then what it has stored since. */
-  async #goBack(page: LogPage): Promise<void> {
-    const { log, link } = this;
-    if (!hasMarkedLoss(log, page)) await link.markLoss(log.life);
-    const { epoch, head, lives } = await link.read(0, 1);
-    if (epoch !== log.epoch) return;
-    const begun = newLives(log, { lives }).map(({ after }) => after);
-    const shared = await this.#lastShared(Math.min(head, log.head, ...begun));
-    const own = { name: lifeAfter(log.life), after: head, lost: true };
-    log.lives = lives ?? [...log.lives, own].slice(-MAX_LIVES);
+  async #goBack({ lives }: Page): Promise<void> {
+    const { log, store } = this;
+    if (!hasMarkedLoss(this.#lives, lives)) await store.markLoss(this.#life);
+    const page = await store.read(0, 1);
+    if (page.epoch !== log.epoch) return;
+    const begun = newLives(this.#lives, page.lives).map(({ after }) => after);
+    const shared = await this.#lastShared(Math.min(page.head, log.head, ...begun));
+    this.#enter(page);
     log.lose("unknown", shared);
   }
 
   /** The newest position up to `high` on which cache and store agree, or else the cache's start. */
   async #lastShared(high: number): Promise<Position> {
-    const { log, link } = this;
-    const stored = async (sequence: number) => stampIn(await link.read(sequence - 1, 1), sequence);
+    const { log, store } = this;
+    const stored = async (sequence: number) => stampIn(await store.read(sequence - 1, 1), sequence);
     let low = Math.min(log.base.sequence, high);
     while (low < high) {
       const middle = Math.ceil((low + high) / 2);

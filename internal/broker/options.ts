@@ -2,8 +2,8 @@
 
 import { MAX_DELAY, show, wholeNumber } from "../base/check.ts";
 import { reporter } from "../base/deadline.ts";
+import type { LogOptions } from "./adapter.ts";
 import type { Broker } from "./contract.ts";
-import type { LinkOptions } from "./link.ts";
 
 /** Where something keeps its data. */
 export interface StoreOptions {
@@ -22,7 +22,7 @@ export function readStoreOptions(
   broker: Broker,
   { name, timeout = 3000, onError }: StoreOptions,
   maxNameLength = 200,
-): LinkOptions {
+): LogOptions {
   if (
     typeof name !== "string" ||
     !new RegExp(`^[^\\p{Cc}\\p{Cs}]{1,${maxNameLength}}$`, "u").test(name)
@@ -35,9 +35,4 @@ export function readStoreOptions(
   }
   wholeNumber(action, "timeout", timeout, { min: 1, max: MAX_DELAY });
   return { broker, name, timeout, report: reporter(onError) };
-}
-
-export function demandConditional(action: string, broker: Broker): void {
-  if (broker.conditional) return;
-  throw new TypeError(`Cannot ${action}: its broker is not conditional, as those of Aldis are`);
 }

@@ -4,15 +4,11 @@ import { byteLength } from "../base/text.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newStamp } from "../signal/position.ts";
 import { readSendOptions } from "../signal/send.ts";
-import type { Broker } from "./contract.ts";
-import { type Retention, withSlack } from "./history.ts";
-import { sendNoter, type Stored } from "./join.ts";
-import type { Appended, Link } from "./link.ts";
-import { demandConditional } from "./options.ts";
+import type { Retention } from "./history.ts";
+import { sendNoter } from "./join.ts";
 import { writeRecord } from "./record.ts";
+import type { Limits, Locate, Store } from "./store.ts";
 
-/** The store keeps this many beyond the history, for instances that are a burst or an outage behind. */
-const SLACK = 10_000;
 const MAX_WAITING = 100_000;
 const MAX_WAITING_BYTES = 256 * 1024 * 1024;
 
@@ -48,35 +44,32 @@ interface Batch {
   readonly records: string[];
   readonly sends: Send[];
   /** Has holes, for the records without one. */
-  keys?: (string | undefined)[];
+  readonly keys: string[];
   bytes: number;
-  /** Set once it is stored, if the broker says where. */
-  outcome?: Appended;
+  /** Set once it is stored. */
+  locate?: Locate;
 }
 
 export class Outbox {
-  readonly #link: Link;
-  readonly #limits: ReturnType<Broker["limits"]>;
+  readonly #store: Store;
+  readonly #limits: Limits;
   readonly #history: Retention;
-  readonly #retain: Retention;
   readonly #onStored: () => void;
   readonly #noteSend: ReturnType<typeof sendNoter>;
   readonly #action: string;
   readonly #batches: Batch[] = [];
   #waiting = 0;
   #waitingBytes = 0;
-  #usualBytes = 0;
   #isDraining = false;
   #last: Receipt | undefined;
 
-  constructor(link: Link, history: Retention, onStored: () => void) {
-    this.#link = link;
-    this.#limits = link.broker.limits(link.name);
+  constructor(store: Store, history: Retention, onStored: () => void) {
+    this.#store = store;
+    this.#limits = store.limits;
     this.#history = history;
-    this.#retain = withSlack(history, SLACK);
     this.#onStored = onStored;
-    this.#noteSend = sendNoter(link.name);
-    this.#action = link.action("send to");
+    this.#noteSend = sendNoter(store.name);
+    this.#action = store.action("send to");
   }
 
   /** Resolves when the sends so far have been stored, or have failed. */
@@ -89,12 +82,12 @@ export class Outbox {
     send.receipt = new Receipt((resolve, reject) => Object.assign(send, { resolve, reject }));
     try {
       const { key, transaction } = readSendOptions(this.#action, options);
-      if (key !== undefined) demandConditional(`${this.#action} with a key`, this.#link.broker);
+      if (key !== undefined) this.#store.checkKeys();
       const record = writeRecord({ stamp: newStamp(), topics, value }, this.#action);
       const bytes = this.#sizeOf(record);
       if (transaction === undefined) this.#add(record, bytes, key, send);
       else {
-        this.#link.appendIn(transaction, record, { retain: this.#retain, keys: [key] })
+        this.#store.sendIn(transaction, record, key, this.#history)
           .then(send.resolve, (error) => this.#fail(send, error));
       }
     } catch (error) {
@@ -120,16 +113,16 @@ export class Outbox {
     }
     let batch = this.#batches.at(-1);
     if (!batch || batch.records.length >= limits.batch || batch.bytes + bytes > limits.batchBytes) {
-      this.#batches.push(batch = { records: [], sends: [], bytes: 0 });
+      this.#batches.push(batch = { records: [], sends: [], keys: [], bytes: 0 });
     }
-    const count = batch.records.push(record);
-    if (key !== undefined) (batch.keys ??= [])[count - 1] = key;
+    const index = batch.records.push(record) - 1;
+    if (key !== undefined) batch.keys[index] = key;
     batch.sends.push(send);
     batch.bytes += bytes;
     this.#waiting++;
     this.#waitingBytes += bytes;
     this.#last = send.receipt;
-    this.#noteSend(() => whereStored(batch, count));
+    this.#noteSend(async () => await send.receipt.isStored() ? batch.locate!(index) : undefined);
     if (this.#isDraining) return;
     this.#isDraining = true;
     queueMicrotask(() => this.#drain());
@@ -142,9 +135,7 @@ export class Outbox {
       this.#waiting -= records.length;
       this.#waitingBytes -= batch.bytes;
       try {
-        const keys = batch.keys && records.map((_, i) => batch.keys![i]);
-        const terms = { retain: this.#retain, keys };
-        batch.outcome = await this.#link.append(records, terms, this.#countToKeep(batch));
+        batch.locate = await this.#store.send(records, batch.keys, this.#history);
         for (const { resolve } of sends) resolve();
         this.#onStored();
       } catch (error) {
@@ -157,32 +148,11 @@ export class Outbox {
     this.#isDraining = false;
   }
 
-  /** A broker without `select` knows no ages, so it keeps as many as the history's bytes would. */
-  #countToKeep({ bytes, records }: Batch): number {
-    const { age, bytes: room } = this.#history;
-    if (age === 0 || this.#link.broker.select) return this.#retain.messages;
-    // One large message must not make the store drop many small ones.
-    this.#usualBytes += (bytes / records.length - this.#usualBytes) * records.length /
-      (records.length + SLACK);
-    return Math.max(this.#retain.messages, Math.floor(room / (this.#usualBytes + 256)));
-  }
-
   #fail({ receipt, reject }: Send, error: unknown): void {
     reject(error);
     // `await` calls `then` one microtask late, so the check waits for one more.
     receipt.isStored().then(() => {
-      if (!receipt.isAwaited) this.#link.report(error);
+      if (!receipt.isAwaited) this.#store.report(error);
     });
   }
-}
-
-/** Where the send numbered `count` in its batch came to be. */
-async function whereStored(batch: Batch, count: number): Promise<Stored | undefined> {
-  if (!await batch.sends[count - 1].receipt.isStored()) return undefined;
-  const { records, outcome } = batch;
-  const record = records[count - 1];
-  if (!outcome) return { record, at: undefined };
-  if (outcome.skipped.includes(count - 1)) return undefined;
-  const later = records.length - count - outcome.skipped.filter((i) => i >= count).length;
-  return { record, at: { epoch: outcome.epoch, head: outcome.head - later } };
 }

@@ -27,9 +27,14 @@ export function readRecord(text: string): StoredMessage | undefined {
   }
 }
 
-/** The stamp of the record numbered `sequence`, if the page begins with it. NaN if it is damaged. */
+/** Reads a record's stamp without its value. NaN if it is damaged. */
+export function stampOf(record: string): number {
+  return parseInt(record.slice(`[${VERSION},`.length, 32));
+}
+
+/** The stamp of the record numbered `sequence`, if the page begins with it. */
 export function stampIn({ records: [first] }: LogPage, sequence: number): number | undefined {
-  return first?.[0] === sequence ? parseInt(first[1].slice(`[${VERSION},`.length, 32)) : undefined;
+  return first?.[0] === sequence ? stampOf(first[1]) : undefined;
 }
 
 /** What a store's index calls a record whose topics cannot be read. It may be on any topic. */

@@ -1,34 +1,64 @@
-/** Stands in for `select` on a broker that has none: it gives the records of all topics. */
+/** Finds records by reading the log, where the store has no index or does not say where they went. */
 
 import type { LogPage, LogQuery, LogSelection } from "./contract.ts";
-import type { Link } from "./link.ts";
-import { stampIn } from "./record.ts";
+import { stampOf, topicKeysOf } from "./record.ts";
+import type { Place } from "./store.ts";
 
-type Row = LogPage["records"][number];
+type Read = (after: number, limit: number) => Promise<LogPage>;
 
-export async function scan(link: Link, query: LogQuery): Promise<LogSelection> {
-  const { after, until, backwards } = query;
-  const start = backwards ? Math.max(after, until - link.pageRecords) : after;
-  const rows: Row[] = [];
-  let [reached, dropped] = [start, 0];
-  let page: LogPage;
+/** In a query for `scan`, it stands for all topics. */
+export const ANY_TOPIC = "any";
+
+/** How far back to look for a record. */
+const MAX_SEARCH = 20_000;
+
+/** Selects from one page of up to `span` records. Any that is missing may have been on the topics. */
+export async function scan(read: Read, query: LogQuery, span: number): Promise<LogSelection> {
+  const { after, until, limit, backwards } = query;
+  let from, to: number, page;
+  span = Math.max(0, Math.min(span, until - after));
+  // A page is cut off at its newer end, which is the one that a scan backwards needs.
   do {
-    page = await link.read(reached, until - reached);
-    const kept = page.records.filter(([sequence]) => sequence <= until);
-    for (const row of kept) {
-      if (row[0] > reached + 1) dropped = row[0] - 1;
-      rows.push(row);
-      reached = row[0];
-    }
-    if (kept.length === 0) reached = dropped = until;
-  } while (backwards && reached < until);
+    from = backwards ? until - span : after;
+    page = await read(from, span);
+    to = Math.min(from + span, page.records.at(-1)?.[0] ?? Infinity);
+    span >>= 1;
+  } while (backwards && to < Math.min(until, page.head) && span > 0);
+  if (backwards) to = until;
 
+  const { epoch, head, lives } = page;
+  const stored = page.records.filter(([sequence]) => sequence <= to);
+  let missing = Math.min(to, head);
+  for (let i = stored.length - 1; stored[i]?.[0] === missing; i--) missing--;
+  const dropped = missing > from ? missing : 0;
+
+  const topics = new Set(query.topics);
+  const found = stored.filter(([, text]) =>
+    topics.has(ANY_TOPIC) || topicKeysOf(text).some((key) => topics.has(key))
+  );
+  if (backwards) found.reverse();
+  const next = found[limit]?.[0];
   // The senders' clocks and the usual size have to do for the ages and the bytes.
-  const usualSize = rows.reduce((sum, [, text]) => sum + text.length, 0) / rows.length;
-  const records = rows.map((row) => {
-    const stamp = stampIn({ ...page, records: [row] }, row[0]) || 0;
-    return [...row, Date.now() - stamp / 1000, (page.head - row[0] + 1) * usualSize] as const;
+  const usualSize = stored.reduce((sum, [, text]) => sum + text.length, 0) / stored.length;
+  const records = found.slice(0, limit).map(([sequence, text]) => {
+    const age = Math.max(0, Date.now() - (stampOf(text) || 0) / 1000);
+    return [sequence, text, age, (head - sequence + 1) * usualSize] as const;
   });
-  if (!backwards) return { ...page, records, reached, dropped };
-  return { ...page, records: records.reverse(), reached: dropped > 0 ? after : start, dropped };
+  // The oldest are dropped first, so there is nothing to find before a dropped one.
+  const reached = backwards ? next ?? (dropped > 0 ? after : from) : (next ?? to + 1) - 1;
+  return { epoch, head, lives, records, reached, dropped };
+}
+
+/** Looks for a record that was stored a moment ago. */
+export async function search(read: Read, record: string): Promise<Place | undefined> {
+  const { head } = await read(0, 1);
+  const oldest = Math.max(0, head - MAX_SEARCH);
+  for (let end = head, step = 4; end > oldest; end -= step, step *= 2) {
+    for (let after = Math.max(oldest, end - step); after < end;) {
+      const { epoch, records } = await read(after, end - after);
+      const found = records.find(([, text]) => text === record);
+      if (found) return { epoch, sequence: found[0] };
+      after = records.at(-1)?.[0] ?? end;
+    }
+  }
 }

@@ -11,6 +11,7 @@ import {
   SERVER_LIMITS,
 } from "../broker/contract.ts";
 import { newest } from "../broker/history.ts";
+import { scan } from "../broker/scan.ts";
 import { Watchers } from "../broker/watchers.ts";
 import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
@@ -18,12 +19,13 @@ import { type Driver, ignore, type Row } from "./driver.ts";
 import { driverOf } from "./drivers.ts";
 import { CHANNEL, keyText } from "./fragments.ts";
 import { Numbering } from "./numbering.ts";
-import { scan } from "./scan.ts";
 import { BASIC, COMPLETE } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
 import { Wakes } from "./wakes.ts";
 
 const SWEEP_INTERVAL = 1000;
+/** How many records one `select` reads, on tables that have no index by topic. */
+const SCAN_SPAN = 2000;
 
 const brokers = new WeakMap<Driver, Broker>();
 
@@ -106,7 +108,7 @@ function brokerOn(driver: Driver): Broker {
         (access) =>
           access.isComplete
             ? select(access, call, query)
-            : scan((after, limit) => read(access, call, after, limit), query),
+            : scan((after, limit) => read(access, call, after, limit), query, SCAN_SPAN),
       ),
     markLoss: (call, life) =>
       tables.use(call.signal, async (access) => {

@@ -3,8 +3,8 @@
  * roster agree with this instance's seats and with the time. A call, or one timer, starts a round.
  */
 
-import type { Link } from "../broker/link.ts";
 import type { Observer } from "../broker/mirror.ts";
+import type { Store } from "../broker/store.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newEpoch } from "../signal/position.ts";
 import { idOf, type Member, Roster } from "./roster.ts";
@@ -25,7 +25,7 @@ export class Keeper implements Situation, Observer {
   readonly roster: Roster;
   readonly instance: string = Number(newEpoch()).toString(36);
 
-  readonly #link: Link;
+  readonly #store: Store;
   readonly #writer: Writer;
   readonly #isShared: boolean;
   readonly #seats = new Map<string, Seats>();
@@ -44,11 +44,11 @@ export class Keeper implements Situation, Observer {
   #doubtUntil = 0;
 
   /** If it is not shared, no other instance needs beats or is waiting for a leave. */
-  constructor(link: Link, isShared: boolean) {
-    this.#link = link;
+  constructor(store: Store, isShared: boolean) {
+    this.#store = store;
     this.#isShared = isShared;
-    this.roster = new Roster(link, (id) => this.#onChange(id));
-    this.#writer = new Writer(link, this.roster, this.instance);
+    this.roster = new Roster(store, (id) => this.#onChange(id));
+    this.#writer = new Writer(store, this.roster, this.instance);
   }
 
   /** Gives the function that leaves the seat. */
@@ -151,7 +151,7 @@ export class Keeper implements Situation, Observer {
         this.#isFailing = false;
         round.resolve();
       } catch (error) {
-        if (!this.#isFailing) this.#link.report(error);
+        if (!this.#isFailing) this.#store.report(error);
         this.#isFailing = true;
         this.#doubtUntil = Date.now() + BENEFIT_OF_DOUBT;
         this.#reviewAt = 0;

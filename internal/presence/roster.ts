@@ -3,8 +3,8 @@
  * note states all about one member, so the roster is the last note of each, and older ones can go.
  */
 
-import type { Link } from "../broker/link.ts";
 import { readRecord, stampIn, writeRecord } from "../broker/record.ts";
+import type { Store } from "../broker/store.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newStamp } from "../signal/position.ts";
 
@@ -62,7 +62,7 @@ export class Roster {
   turn: { readonly instance: string; readonly time: number } | undefined;
   head = 0;
 
-  readonly #link: Link;
+  readonly #store: Store;
   /** Gets the id of a member that changed, or nothing when any may have. */
   readonly #onChange: (id?: string) => void;
   readonly #byTopic = new Map<Topic, Set<string>>();
@@ -70,8 +70,8 @@ export class Roster {
   #stamp: number | undefined;
   #readAt = -Infinity;
 
-  constructor(link: Link, onChange: (id?: string) => void) {
-    this.#link = link;
+  constructor(store: Store, onChange: (id?: string) => void) {
+    this.#store = store;
     this.#onChange = onChange;
   }
 
@@ -91,7 +91,7 @@ export class Roster {
   async catchUp(): Promise<void> {
     const askedAt = Date.now();
     for (let target = Infinity; this.head < target;) {
-      const page = await this.#link.readFrom(this.head);
+      const page = await this.#store.readFrom(this.head);
       const isSame = this.#stamp === undefined || stampIn(page, this.head) === this.#stamp;
       if (page.epoch !== this.#epoch || page.head < this.head || !isSame) {
         await this.#startOver(page.head);
@@ -101,7 +101,7 @@ export class Roster {
       target = page.records.some(([sequence]) => sequence > this.head)
         ? Math.min(target, page.head)
         : 0;
-      page.records.forEach(([sequence, text], i) => this.take(sequence, text, page.ages?.[i]));
+      page.records.forEach(([sequence, text], i) => this.take(sequence, text, page.ages[i]));
       if (target === 0 && page.head > this.head) [this.head, this.#stamp] = [page.head, undefined];
     }
     this.#readAt = askedAt;
@@ -138,7 +138,7 @@ export class Roster {
   }
 
   async #startOver(head: number): Promise<void> {
-    const { epoch, records: [last] } = await this.#link.read(head - 1, 1);
+    const { epoch, records: [last] } = await this.#store.read(head - 1, 1);
     const record = last && readRecord(last[1]);
     const note = record && noteIn(record);
     for (const map of [this.members, this.beats, this.#byTopic]) map.clear();

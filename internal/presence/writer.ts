@@ -5,23 +5,24 @@
 
 import { pause } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
-import { readHistory, UNLIMITED, withSlack } from "../broker/history.ts";
-import type { Link, Terms } from "../broker/link.ts";
+import { inStore } from "../broker/history.ts";
+import type { Store, Terms } from "../broker/store.ts";
+import { readHistory, UNLIMITED } from "../signal/history.ts";
 import { type Roster, writeNote } from "./roster.ts";
 
-const HISTORY = withSlack(readHistory({}), 10_000);
+const HISTORY = inStore(readHistory({}));
 /** After so many writes that came too late, an instance asks the others to wait for it. */
 const PATIENCE = 4;
 const TURN_TIME = 1000;
 const NEVER = new AbortController().signal;
 
 export class Writer {
-  readonly #link: Link;
+  readonly #store: Store;
   readonly #roster: Roster;
   readonly #instance: string;
 
-  constructor(link: Link, roster: Roster, instance: string) {
-    this.#link = link;
+  constructor(store: Store, roster: Roster, instance: string) {
+    this.#store = store;
     this.#roster = roster;
     this.#instance = instance;
   }
@@ -45,7 +46,7 @@ export class Writer {
 
   /** Writes a note that decides nothing, and so needs no condition. */
   async note(kind: "beat" | "turn"): Promise<void> {
-    await this.#link.append(
+    await this.#store.write(
       [writeNote([kind, this.#instance, this.#roster.oldest])],
       this.#terms(1),
     );
@@ -61,7 +62,7 @@ export class Writer {
     ids: Set<string>,
     plan: (id: string, rank: number) => string[],
   ): { records: string[]; done: string[] } {
-    const { batch, batchBytes } = this.#link.broker.limits(this.#link.name);
+    const { batch, batchBytes } = this.#store.limits;
     const [records, done]: string[][] = [[], []];
     let bytes = 0;
     for (const id of ids) {
@@ -80,8 +81,11 @@ export class Writer {
     const roster = this.#roster;
     const ifHead = roster.head;
     records.push(writeNote(["beat", this.#instance, roster.oldest]));
-    const outcome = await this.#link.append(records, { ...this.#terms(records.length), ifHead });
-    if (outcome!.skipped.length > 0) return false;
+    const { isStored } = await this.#store.write(records, {
+      ...this.#terms(records.length),
+      ifHead,
+    });
+    if (!isStored) return false;
     records.forEach((text, i) => roster.take(ifHead + 1 + i, text, 0));
     return true;
   }

@@ -5,10 +5,11 @@
  * in which it is asked to stop runs.
  */
 
+import { type LogOptions, openStore } from "../broker/adapter.ts";
 import type { LogPage } from "../broker/contract.ts";
 import { EVERYTHING } from "../broker/history.ts";
-import { type Appended, Link, type LinkOptions } from "../broker/link.ts";
 import { readRecord, writeRecord } from "../broker/record.ts";
+import type { Store, Written } from "../broker/store.ts";
 import { Turns } from "../broker/turns.ts";
 import type { EndStatus } from "../signal/finite.ts";
 import { newStamp } from "../signal/position.ts";
@@ -46,22 +47,22 @@ export function readLine(text: string): { value: unknown } | Note {
   return Array.isArray(note) && note[0] === VERSION ? note.slice(1) as Note : ["end", "lost"];
 }
 
-export async function append(
-  link: Link,
+export function append(
+  store: Store,
   records: string[],
   ttl: number,
   ifHead?: number,
-): Promise<Appended> {
-  return (await link.append(records, { retain: EVERYTHING, ttl, ifHead }))!;
+): Promise<Written> {
+  return store.write(records, { retain: EVERYTHING, ttl, ifHead });
 }
 
 export class RunLogs {
-  readonly options: LinkOptions;
+  readonly options: LogOptions;
   /** For how long a run stays after its end. */
   readonly ttl: number;
   readonly #turns = new Turns(256);
 
-  constructor(options: LinkOptions, ttl: number) {
+  constructor(options: LogOptions, ttl: number) {
     this.options = options;
     this.ttl = ttl;
   }
@@ -74,27 +75,27 @@ export class RunLogs {
     return this.#turns.take(1 + 4 * Math.floor(records / 32), call);
   }
 
-  ofRun(id: string): Link {
-    return this.#link(
+  ofRun(id: string): Store {
+    return this.#open(
       `aldis:run:${JSON.stringify([this.options.name, id])}`,
       `the run ${JSON.stringify(id)}`,
     );
   }
 
-  lifeOf(runner: string): Link {
-    return this.#link(`aldis:runner:${runner}`);
+  lifeOf(runner: string): Store {
+    return this.#open(`aldis:runner:${runner}`);
   }
 
-  inboxOf(runner: string): Link {
-    return this.#link(`aldis:runner:${runner}:stops`);
+  inboxOf(runner: string): Store {
+    return this.#open(`aldis:runner:${runner}:stops`);
   }
 
-  async standingOf(link: Link): Promise<Standing | undefined> {
-    const first = await link.read(0, 1);
+  async standingOf(store: Store): Promise<Standing | undefined> {
+    const first = await store.read(0, 1);
     const start = lineAt(first, 1);
     if (!Array.isArray(start) || start[0] !== "start") return undefined;
     const { epoch, head } = first;
-    const last = head === 1 ? start : lineAt(await link.read(head - 1, 1), head);
+    const last = head === 1 ? start : lineAt(await store.read(head - 1, 1), head);
     if (!last) return undefined;
     return {
       epoch,
@@ -105,12 +106,12 @@ export class RunLogs {
   }
 
   /** Ends a run in its runner's place, unless it has moved on since `standing`. */
-  async end(link: Link, { head }: Standing, status: "stopped" | "lost"): Promise<void> {
-    await append(link, [writeNote("end", status)], this.ttl, head);
+  async end(store: Store, { head }: Standing, status: "stopped" | "lost"): Promise<void> {
+    await append(store, [writeNote("end", status)], this.ttl, head);
   }
 
-  #link(name: string, subject = `the runs "${this.options.name}"`): Link {
-    return new Link({ ...this.options, name, subject, peek: true });
+  #open(name: string, subject = `the runs "${this.options.name}"`): Store {
+    return openStore({ ...this.options, name, subject, peek: true });
   }
 }
 

@@ -9,7 +9,7 @@ import { iterate } from "../base/iterate.ts";
 import { Queue } from "../base/queue.ts";
 import { byteLength } from "../base/text.ts";
 import type { LogPage } from "../broker/contract.ts";
-import type { Link } from "../broker/link.ts";
+import type { Store } from "../broker/store.ts";
 import { append, type Note, writeNote, writeToken } from "./logs.ts";
 
 /** Makes the output of a run. */
@@ -32,13 +32,12 @@ export interface ProducerHost {
 const WINDOW_BYTES = 256 * 1024;
 
 export class Producer {
-  readonly link: Link;
+  readonly store: Store;
   /** When the log's time to live was last set. */
   renewedAt: number = Date.now();
 
   readonly #host: ProducerHost;
   readonly #abort = new AbortController();
-  readonly #limits: ReturnType<Link["broker"]["limits"]>;
   /** The records after the number `#base`. The store has them up to `#head`. */
   readonly #records = new Queue<string>();
   #base = 0;
@@ -52,10 +51,9 @@ export class Producer {
   #isComplete = false;
   #onRoom: (() => void) | undefined;
 
-  constructor(link: Link, runner: string, host: ProducerHost) {
-    this.link = link;
+  constructor(store: Store, runner: string, host: ProducerHost) {
+    this.store = store;
     this.#host = host;
-    this.#limits = link.broker.limits(link.name);
     this.#push(writeNote("start", runner));
   }
 
@@ -103,8 +101,8 @@ export class Producer {
       this.end("done");
     } catch (cause) {
       if (signal.aborted) return;
-      this.link.report(
-        new Error(`Cannot ${this.link.action("finish")}: ${messageOf(cause)}`, { cause }),
+      this.store.report(
+        new Error(`Cannot ${this.store.action("finish")}: ${messageOf(cause)}`, { cause }),
       );
       this.end("failed");
     }
@@ -135,12 +133,15 @@ export class Producer {
 
   /** Writes one batch. After a failure it is safe to call again. */
   write(): Promise<void> {
-    return this.#host.inTurn(Math.min(this.unwritten, this.#limits.batch), () => this.#write());
+    return this.#host.inTurn(
+      Math.min(this.unwritten, this.store.limits.batch),
+      () => this.#write(),
+    );
   }
 
   async #write(): Promise<void> {
     const batch: string[] = [];
-    const { batch: most, batchBytes } = this.#limits;
+    const { batch: most, batchBytes } = this.store.limits;
     for (let text, bytes = 0; (text = this.#records.at(this.#head - this.#base + batch.length));) {
       // Text takes up to three bytes for each of its units.
       if (batch.length === most || ((bytes += 3 * text.length) > batchBytes && batch.length > 0)) {
@@ -151,15 +152,15 @@ export class Producer {
     const isLast = this.#state === "ending" &&
       this.#head + batch.length === this.#base + this.#records.length;
     const ttl = isLast ? this.#host.ttl : this.#host.ttlWhileRunning;
-    const { epoch, head, skipped } = await append(this.link, batch, ttl, this.#head);
-    if (skipped.length > 0) return await this.recover(head);
+    const { epoch, head, isStored } = await append(this.store, batch, ttl, this.#head);
+    if (!isStored) return await this.recover(head);
     this.renewedAt = Date.now();
     this.#moveTo(head, epoch);
   }
 
   /** Goes on after the store's record at `head` if that is its own, and else gives up. */
   async recover(head: number): Promise<void> {
-    const { epoch, records: [last] } = await this.link.read(head - 1, 1);
+    const { epoch, records: [last] } = await this.store.read(head - 1, 1);
     const isOwn = last?.[0] === head && last[1] === this.#records.at(head - this.#base - 1);
     if (isOwn) this.#moveTo(head, epoch);
     else this.giveUp();
@@ -179,9 +180,9 @@ export class Producer {
   #add(token: unknown): void {
     const record = writeToken(token, "store a token");
     const bytes = byteLength(record);
-    if (bytes > this.#limits.recordBytes) {
+    if (bytes > this.store.limits.recordBytes) {
       throw new RangeError(
-        `a token has ${bytes} bytes, and the limit is ${this.#limits.recordBytes}`,
+        `a token has ${bytes} bytes, and the limit is ${this.store.limits.recordBytes}`,
       );
     }
     if ((this.#bytes += bytes) > this.#host.maxBytes) {

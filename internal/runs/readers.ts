@@ -5,7 +5,7 @@
 
 import { pause } from "../base/deadline.ts";
 import type { LogPage } from "../broker/contract.ts";
-import type { Link } from "../broker/link.ts";
+import type { Store } from "../broker/store.ts";
 import { END_MARK, type Ending, endingAt, type EndStatus } from "../signal/finite.ts";
 import { parseId } from "../signal/position.ts";
 import type { Message } from "../signal/types.ts";
@@ -40,11 +40,11 @@ export class Readers {
   }
 
   /** Where a run stands, once it has been ended if its runner is dead. */
-  async standingOf(link: Link): Promise<Standing | undefined> {
-    const standing = await this.#noting(this.#logs.standingOf(link));
+  async standingOf(store: Store): Promise<Standing | undefined> {
+    const standing = await this.#noting(this.#logs.standingOf(store));
     if (standing?.status !== "running" || !await this.#isDead(standing.runner)) return standing;
-    await this.#logs.end(link, standing, "lost");
-    return await this.#logs.standingOf(link);
+    await this.#logs.end(store, standing, "lost");
+    return await this.#logs.standingOf(store);
   }
 
   async *read(
@@ -150,11 +150,11 @@ export class Readers {
       this.#checkedAt = Date.now();
       const verdicts = new Map<string, Promise<boolean>>();
       const check = async (tail: RunTail) => {
-        const runner = tail.runner ??= (await this.#logs.standingOf(tail.link))?.runner ?? "";
+        const runner = tail.runner ??= (await this.#logs.standingOf(tail.store))?.runner ?? "";
         if (!verdicts.has(runner)) verdicts.set(runner, this.#isDead(runner));
-        const isDead = await verdicts.get(runner);
-        if (isDead) await this.standingOf(tail.link);
-        if (isDead || !tail.link.broker.polls) tail.wake();
+        if (!await verdicts.get(runner)) return;
+        await this.standingOf(tail.store);
+        tail.wake();
       };
       await Promise.allSettled(
         [...this.#tails.values()].filter((tail) => tail.isWatched).map(check),

@@ -4,7 +4,7 @@
  */
 
 import { pause, within } from "../base/deadline.ts";
-import type { Link } from "../broker/link.ts";
+import type { Store } from "../broker/store.ts";
 import { background, type Work } from "../http/shutdown.ts";
 import { newEpoch } from "../signal/position.ts";
 import { append, readLine, type RunLogs, writeNote } from "./logs.ts";
@@ -47,7 +47,7 @@ export class Runner implements ProducerHost, Work {
   readonly #name = newEpoch();
   readonly #logs: RunLogs;
   readonly #hooks: RunnerHooks;
-  readonly #life: Link;
+  readonly #life: Store;
   readonly #inbox: Tail;
   readonly #renewal: number;
   readonly #runs = new Map<string, OwnRun>();
@@ -175,7 +175,7 @@ export class Runner implements ProducerHost, Work {
         return void (this.#isFailing = false);
       } catch (error) {
         const isHopeless = Date.now() - start > MAX_OUTAGE;
-        if (isHopeless || !this.#isFailing) producer.link.report(error);
+        if (isHopeless || !this.#isFailing) producer.store.report(error);
         this.#isFailing = true;
         if (isHopeless) producer.giveUp();
         else await pause(RETRY_TIME, this.#idle.signal);
@@ -199,10 +199,10 @@ export class Runner implements ProducerHost, Work {
   /** Nobody else would take a run for lost while its runner is alive. */
   async #endAbandoned(): Promise<void> {
     await Promise.allSettled([...this.#abandoned].map(async ([id, until]) => {
-      const link = this.#logs.ofRun(id);
-      const standing = await this.inTurn(1, () => this.#logs.standingOf(link));
+      const store = this.#logs.ofRun(id);
+      const standing = await this.inTurn(1, () => this.#logs.standingOf(store));
       if (standing?.status === "running" && standing.runner === this.#name) {
-        if (!this.#runs.has(id)) await this.#logs.end(link, standing, "lost");
+        if (!this.#runs.has(id)) await this.#logs.end(store, standing, "lost");
       } else if (Date.now() > until) this.#abandoned.delete(id);
     }));
   }
@@ -213,13 +213,13 @@ export class Runner implements ProducerHost, Work {
     this.#inbox.close();
     clearTimeout(this.#flush?.timer);
     // Both would expire soon anyway.
-    await Promise.allSettled([this.#life.delete(), this.#inbox.link.delete()]);
+    await Promise.allSettled([this.#life.delete(), this.#inbox.store.delete()]);
     background.delete(this);
     this.#finish();
   }
 
   #beat(): Promise<unknown> {
-    return this.#life.append([writeNote("beat")], {
+    return this.#life.write([writeNote("beat")], {
       retain: { messages: 1, age: 0, bytes: 1000 },
       ttl: LIFE,
     });

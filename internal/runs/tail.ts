@@ -1,14 +1,14 @@
 /** The end of one log, which any number of readers wait at and read with shared calls. */
 
 import type { LogPage } from "../broker/contract.ts";
-import type { Link } from "../broker/link.ts";
+import type { Store } from "../broker/store.ts";
 import type { RunLogs } from "./logs.ts";
 
 /** The least that a read asks for, since the log may have grown unseen. */
 const MIN_PAGE = 31;
 
 export class Tail {
-  readonly link: Link;
+  readonly store: Store;
   /** Rises whenever the log may have changed. */
   version = 0;
   readers = 0;
@@ -22,9 +22,9 @@ export class Tail {
   #appended: LogPage | undefined;
   #unwatch: (() => void) | undefined;
 
-  constructor(link: Link, logs: RunLogs) {
+  constructor(store: Store, logs: RunLogs) {
     this.#logs = logs;
-    this.link = link;
+    this.store = store;
   }
 
   get isWatched(): boolean {
@@ -35,10 +35,10 @@ export class Tail {
   read(sequence: number): Promise<LogPage> {
     let page = this.#reads.get(sequence);
     if (!page) {
-      const limit = Math.min(Math.max(MIN_PAGE, this.#head - sequence), this.link.pageRecords);
+      const limit = Math.min(Math.max(MIN_PAGE, this.#head - sequence), this.store.pageRecords);
       this.#reads.set(
         sequence,
-        page = this.#logs.inTurn(limit, () => this.link.readFrom(sequence, limit)),
+        page = this.#logs.inTurn(limit, () => this.store.readFrom(sequence, limit)),
       );
       const forget = () => this.#reads.get(sequence) === page && this.#reads.delete(sequence);
       page.then(({ head }) => (this.#head = head, forget()), forget);
@@ -77,7 +77,7 @@ export class Tail {
 
   watch(): void {
     if (this.#unwatch) return;
-    this.#unwatch = this.link.broker.watch(this.link.name, this.wake);
+    this.#unwatch = this.store.watch(this.wake);
     // It may have grown before the watch began.
     this.wake();
   }

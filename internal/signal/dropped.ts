@@ -3,9 +3,10 @@
  * long before the history. It is a hash table of numbers, and so holds on to no name: 4 MiB at most.
  */
 
-import { REMEMBERED_TOPICS } from "../broker/contract.ts";
 import type { Topic } from "./entry.ts";
 
+/** For how many topics a log remembers the last message that it dropped. */
+export const REMEMBERED_TOPICS = 100_000;
 const MAX_SLOTS = 2 ** 18;
 
 export class DroppedTopics {

@@ -3,7 +3,7 @@
 import { andThen, type Awaitable, isThenable } from "../base/awaitable.ts";
 import { type Entry, isOn, type Topic } from "./entry.ts";
 import type { Log } from "./log.ts";
-import { parseId, type Position, survives } from "./position.ts";
+import { parseId, type Position } from "./position.ts";
 import type { GapReason, Message } from "./types.ts";
 
 /** Some topics of one log. In a merge, `labels` are the `from` names, innermost first. */
@@ -145,16 +145,5 @@ function locate(log: Log, id: string): Awaitable<Position | GapReason> {
   if (!claim) return "malformed";
   const { epoch, sequence, stamp } = claim;
   if (epoch !== log.epoch || sequence > log.head) return "unknown";
-  const { remote } = log;
-  if (!remote) return { sequence, stamp };
-  // Where each instance keeps its own account of losses, a life that this one never saw is no fault.
-  const isKnown = remote.sharesLives || log.lives.some(({ name }) => name === claim.life);
-  const life = claim.life && (isKnown ? claim.life : log.life);
-  const asked = stamp && log.needsStore(sequence)
-    ? remote.stampAt(sequence)
-    : log.at(sequence).stamp;
-  return andThen(asked, (stored) => {
-    if (stamp && stored === undefined && !remote.sharesLives) return "expired";
-    return survives({ ...claim, life }, stored, log.lives) ? { sequence, stamp } : "unknown";
-  });
+  return andThen(log.remote?.judge(claim), (reason) => reason ?? { sequence, stamp });
 }

@@ -3,14 +3,14 @@
  * this is the whole history. With one, the store is the history, and this is a cache of its end.
  */
 
+import type { Awaitable } from "../base/awaitable.ts";
 import { Queue } from "../base/queue.ts";
 import { MIB } from "../base/text.ts";
-import type { LogLife } from "../broker/contract.ts";
-import { keeps, type Retention, UNLIMITED, withSlack } from "../broker/history.ts";
 import { DroppedTopics } from "./dropped.ts";
 import { type Entry, firstPage, lastEntries, type Stretch, type Topic } from "./entry.ts";
+import { keeps, type Retention, UNLIMITED, withSlack } from "./history.ts";
 import type { Loop } from "./loops.ts";
-import { formatId, newEpoch, newStamp, type Position } from "./position.ts";
+import { type Claim, formatId, newEpoch, newStamp, type Position } from "./position.ts";
 import { estimateSize } from "./size.ts";
 import type { GapReason } from "./types.ts";
 
@@ -34,13 +34,12 @@ export interface Join {
 
 /** The store that a log is the cache of. All but `send` and `join` reject while it is down. */
 export interface Remote {
-  /** Whether the store tells all instances of the log's lives. */
-  readonly sharesLives: boolean;
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void>;
   /** Resolves once the log ends where the store did at the call, or later. */
   refresh(): Promise<void>;
   join(isResume: boolean): Join;
-  stampAt(sequence: number): Promise<number | undefined>;
+  /** Why the holder of an id up to the head cannot go on from there, if it cannot. */
+  judge(claim: Claim): Awaitable<GapReason | undefined>;
   /** The first stored entries after `after`, oldest first. They may begin before it. */
   read(topics: readonly Topic[], after: number): Promise<Stretch>;
   /** The last stored entries after `after` and up to `until`, newest first. */
@@ -69,9 +68,7 @@ export class Log {
   readonly history: Retention;
   /** The `for await` loops of the application, which may keep state that a snapshot reads. */
   readonly loops: Set<Loop> = new Set();
-  remote: Remote | undefined;
-  epoch: string = newEpoch();
-  lives: readonly LogLife[] = [];
+  readonly remote: Remote | undefined;
   /** Differs for each log, and after each loss. Positions of one generation mean nothing in another. */
   generation: number = ++generations;
   /** The position just before the oldest entry. */
@@ -85,16 +82,19 @@ export class Log {
   readonly #byTopic = new Map<Topic, TopicEntries>();
   readonly #listeners = new Map<Topic, Set<Listener>>();
   readonly #whileHeld: Retention;
+  #epoch = newEpoch();
+  #life: string | undefined;
   #dropped: DroppedTopics | undefined;
   #holds = 0;
 
-  constructor(history: Retention) {
+  constructor(history: Retention, connect?: (log: Log) => Remote) {
     this.history = history;
     this.#whileHeld = withSlack(history, DEFAULT_MAX_LAG);
+    this.remote = connect?.(this);
   }
 
-  get life(): string | undefined {
-    return this.lives.at(-1)?.name;
+  get epoch(): string {
+    return this.#epoch;
   }
 
   get end(): Position {
@@ -108,7 +108,13 @@ export class Log {
   }
 
   id({ sequence, stamp }: Position): string {
-    return formatId(this.epoch, sequence, this.remote && stamp, this.life);
+    return formatId(this.#epoch, sequence, this.remote && stamp, this.#life);
+  }
+
+  /** Gives ids of this epoch and life from now on. */
+  enter(epoch: string, life?: string): void {
+    this.#epoch = epoch;
+    this.#life = life;
   }
 
   /** Whether `entry` is in the history that ends at `head`. The log may hold more than that. */

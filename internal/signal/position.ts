@@ -4,8 +4,6 @@
  * apart, and both are only ever compared for equality.
  */
 
-import type { LogLife } from "../broker/contract.ts";
-
 export interface Position {
   /** Counts from 1 without holes, so a missing entry shows. */
   readonly sequence: number;
@@ -52,21 +50,4 @@ export function parseId(id: string): Claim | undefined {
   const [, epoch, digits, mark = "0", life] = ID.exec(id) ?? [];
   if (epoch === undefined) return undefined;
   return { epoch, sequence: Number(digits), stamp: parseInt(mark, 36) || undefined, life };
-}
-
-/**
- * Whether what follows `claim` in the log is all that its holder has missed. `stored` is the stamp
- * that the log now has at that number, if it still has the entry.
- */
-export function survives(
-  claim: Omit<Claim, "epoch">,
-  stored: number | undefined,
-  lives: readonly LogLife[],
-): boolean {
-  const isSame = stored !== undefined && claim.stamp === stored;
-  if (!isSame && stored !== undefined && claim.stamp !== undefined) return false;
-  const own = lives.findIndex(({ name }) => name === claim.life);
-  if (own < 0 && claim.life !== undefined) return false;
-  // Past the start of a later life, the number was given out anew, unless the entry is the same.
-  return lives.slice(own + 1).every(({ after, lost }) => claim.sequence > after ? isSame : !lost);
 }

@@ -2,12 +2,12 @@
 
 import { checkKey, show } from "../base/check.ts";
 import { isRecord } from "../base/objects.ts";
-import { MAX_KEY_LENGTH } from "../broker/contract.ts";
-import { RecentKeys } from "../broker/keys.ts";
 import type { Topic } from "./entry.ts";
+import { RecentKeys } from "./keys.ts";
 import type { Log } from "./log.ts";
 
 const ACTION = "send to a signal";
+const MAX_KEY_LENGTH = 200;
 
 const keysOf = new WeakMap<Log, RecentKeys>();
 

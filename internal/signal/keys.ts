@@ -1,8 +1,9 @@
 /** The keys that a log in memory has taken in the last five minutes. */
 
 import { Queue } from "../base/queue.ts";
-import { KEY_TIME } from "./contract.ts";
 
+/** For how long a log knows a key again. */
+export const KEY_TIME = 300_000;
 const MAX_KEYS = 1_000_000;
 
 export class RecentKeys {
