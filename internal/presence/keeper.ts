@@ -3,6 +3,7 @@
  * roster agree with this instance's seats and with the time. A call, or one timer, starts a round.
  */
 
+import { BEAT, BEAT_RETRY, Judge } from "../broker/liveness.ts";
 import type { Observer } from "../broker/mirror.ts";
 import type { Store } from "../broker/store.ts";
 import type { Topic } from "../signal/entry.ts";
@@ -11,12 +12,6 @@ import { idOf, type Member, Roster } from "./roster.ts";
 import { GRACE, isOld, recordsFor, type Seats, type Situation } from "./rules.ts";
 import { Writer } from "./writer.ts";
 
-const BEAT = 7000;
-/** An instance that has missed three beats counts as dead. */
-const SILENCE = 22_000;
-/** After an outage or a pause of its own, an instance gives the others this long to show up again. */
-const BENEFIT_OF_DOUBT = 8000;
-const RETRY_TIME = 1000;
 /** Graces that end within this long of each other are dealt with together. */
 const REVIEW_STEP = 200;
 const MAX_SEATS = 100_000;
@@ -27,6 +22,7 @@ export class Keeper implements Situation, Observer {
 
   readonly #store: Store;
   readonly #writer: Writer;
+  readonly #judge = new Judge();
   readonly #isShared: boolean;
   readonly #seats = new Map<string, Seats>();
   /** The members to look at in the next round, each with a new meta if it is to have one. */
@@ -38,10 +34,10 @@ export class Keeper implements Situation, Observer {
   /** The log has grown since the last round began, so that round may have missed a member. */
   #hasNews = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  /** When to look at all members again; until when to wait for its own graces; until when to judge nobody. */
+  /** When to look at all members again. */
   #reviewAt = 0;
+  /** Until when to wait for its own graces. */
   #owedUntil = 0;
-  #doubtUntil = 0;
 
   /** If it is not shared, no other instance needs beats or is waiting for a leave. */
   constructor(store: Store, isShared: boolean) {
@@ -100,17 +96,14 @@ export class Keeper implements Situation, Observer {
     this.#schedule();
   }
 
-  readonly isAlive = (instance: string): boolean => Date.now() < this.#deathOf(instance);
-
-  #deathOf(instance: string): number {
-    return Math.max((this.roster.beats.get(instance)?.time ?? 0) + SILENCE, this.#doubtUntil);
-  }
+  readonly isAlive = (instance: string): boolean =>
+    this.#judge.isAlive(this.roster.beats.get(instance)?.time);
 
   /** A failure is reported and tried again, since whoever leaves cannot do anything about it. */
   async #vacate(id: string, seats: Seats): Promise<void> {
     if (this.#seats.get(id) !== seats) return;
     this.#seats.delete(id);
-    this.#owedUntil = Date.now() + GRACE + 2 * RETRY_TIME;
+    this.#owedUntil = Date.now() + GRACE + 2 * BEAT_RETRY;
     await this.#change(id, undefined).catch(() => {});
   }
 
@@ -153,7 +146,7 @@ export class Keeper implements Situation, Observer {
       } catch (error) {
         if (!this.#isFailing) this.#store.report(error);
         this.#isFailing = true;
-        this.#doubtUntil = Date.now() + BENEFIT_OF_DOUBT;
+        this.#judge.doubt();
         this.#reviewAt = 0;
         round.reject(error);
       }
@@ -204,7 +197,9 @@ export class Keeper implements Situation, Observer {
     }
     for (const instance of beats.keys()) if (!holding.has(instance)) beats.delete(instance);
     holding.delete(this.instance);
-    for (const instance of holding) next = Math.min(next, this.#deathOf(instance));
+    for (const instance of holding) {
+      next = Math.min(next, this.#judge.deathOf(beats.get(instance)?.time));
+    }
     const isWatching = this.#isShared && (members.size > 0 || this.#hasNews);
     this.#reviewAt = isWatching ? Math.min(next, Date.now() + BEAT) : next;
   }
@@ -216,12 +211,12 @@ export class Keeper implements Situation, Observer {
     const isNeeded = this.#hasListeners ||
       (this.#isShared && (this.#seats.size > 0 || now < this.#owedUntil));
     const due = this.#isFailing
-      ? now + RETRY_TIME
+      ? now + BEAT_RETRY
       : Math.max(now, Math.min(this.#reviewAt, this.#beatAt));
     if (!isNeeded || this.#isInRound || due === Infinity) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      if (Date.now() - due > BEAT) this.#doubtUntil = Date.now() + BENEFIT_OF_DOUBT;
+      if (Date.now() - due > BEAT) this.#judge.doubt();
       this.#round().catch(() => {});
     }, due - now);
   }

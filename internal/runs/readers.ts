@@ -5,6 +5,7 @@
 
 import { pause } from "../base/deadline.ts";
 import type { LogPage } from "../broker/contract.ts";
+import { Judge } from "../broker/liveness.ts";
 import type { Store } from "../broker/store.ts";
 import { END_MARK, type Ending, endingAt, type EndStatus } from "../signal/finite.ts";
 import { parseId } from "../signal/position.ts";
@@ -15,8 +16,6 @@ import { Tail } from "./tail.ts";
 
 const CHECK_INTERVAL = 4000;
 const RETRY_TIME = 250;
-/** After an outage, runners get this long to show that they are alive. */
-const BENEFIT_OF_DOUBT = 6000;
 
 class RunTail extends Tail {
   runner: string | undefined;
@@ -26,9 +25,9 @@ export class Readers {
   readonly #logs: RunLogs;
   readonly #producerOf: (id: string) => Producer | undefined;
   readonly #tails = new Map<string, RunTail>();
+  readonly #judge = new Judge();
   #checking: AbortController | undefined;
   #checkedAt = -Infinity;
-  #failedAt = -Infinity;
 
   constructor(logs: RunLogs, producerOf: (id: string) => Producer | undefined) {
     this.#logs = logs;
@@ -164,7 +163,7 @@ export class Readers {
 
   async #isDead(runner: string): Promise<boolean> {
     const { head } = await this.#noting(this.#logs.lifeOf(runner).read(0, 1), true);
-    return head === 0 && Date.now() - this.#failedAt > BENEFIT_OF_DOUBT;
+    return head === 0 && !this.#judge.isAlive();
   }
 
   /** Notes when the store was last out of reach, and may report the start of that. */
@@ -172,10 +171,7 @@ export class Readers {
     try {
       return await call;
     } catch (error) {
-      if (isReported && Date.now() - this.#failedAt > 2 * BENEFIT_OF_DOUBT) {
-        this.#logs.options.report(error);
-      }
-      this.#failedAt = Date.now();
+      if (this.#judge.doubt() && isReported) this.#logs.options.report(error);
       throw error;
     }
   }

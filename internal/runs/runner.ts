@@ -4,6 +4,7 @@
  */
 
 import { pause, within } from "../base/deadline.ts";
+import { BEAT, BEAT_RETRY, BENEFIT_OF_DOUBT, SILENCE } from "../broker/liveness.ts";
 import type { Store } from "../broker/store.ts";
 import { background, type Work } from "../http/shutdown.ts";
 import { newEpoch } from "../signal/position.ts";
@@ -18,9 +19,8 @@ const TICK = 4;
 /** A write seems further off than this only if the clock has been set back. */
 const MAX_WAIT = GATHER_TIME + TICK;
 const RETRY_TIME = 250;
-const BEAT = 5000;
-/** A runner counts as dead this long after its last beat. */
-const LIFE = 20_000;
+const MIN_RENEWAL = 10_000;
+const INBOX_TTL = 10_000;
 /** A run that the store has refused to take for this long is given up. */
 const MAX_OUTAGE = 60_000;
 
@@ -71,8 +71,8 @@ export class Runner implements ProducerHost, Work {
     this.maxBytes = maxBytes;
     this.ttl = logs.ttl;
     // If the runner dies, its runs must last until that is noticed, and then for their whole ttl.
-    this.#renewal = Math.max(2 * BEAT, Math.floor(logs.ttl / 10));
-    this.ttlWhileRunning = logs.ttl + this.#renewal + LIFE + 2 * BEAT;
+    this.#renewal = Math.max(MIN_RENEWAL, Math.floor(logs.ttl / 10));
+    this.ttlWhileRunning = logs.ttl + this.#renewal + SILENCE + BENEFIT_OF_DOUBT;
     ({ promise: this.finished, resolve: this.#finish } = Promise.withResolvers<void>());
     background.add(this);
     this.#keepBeating();
@@ -221,7 +221,7 @@ export class Runner implements ProducerHost, Work {
   #beat(): Promise<unknown> {
     return this.#life.write([writeNote("beat")], {
       retain: { messages: 1, age: 0, bytes: 1000 },
-      ttl: LIFE,
+      ttl: SILENCE,
     });
   }
 
@@ -229,9 +229,9 @@ export class Runner implements ProducerHost, Work {
     const { signal } = this.#idle;
     for (let delay = BEAT, beatAt = Date.now(); await pause(delay, signal), !signal.aborted;) {
       const isStored = await this.#beat().then(() => true, () => false);
-      delay = isStored ? BEAT : 4 * RETRY_TIME;
+      delay = isStored ? BEAT : BEAT_RETRY;
       // Only a write shows a quiet run that it has been ended in its runner's absence.
-      const wasAway = isStored && Date.now() - beatAt > LIFE - BEAT;
+      const wasAway = isStored && Date.now() - beatAt > SILENCE - BEAT;
       if (isStored) beatAt = Date.now();
       for (const { producer } of this.#runs.values()) {
         if (wasAway || Date.now() - producer.renewedAt >= this.#renewal) producer.renew();
@@ -262,5 +262,5 @@ export class Runner implements ProducerHost, Work {
 
 /** Asks a runner, wherever it is, to stop a run. */
 export async function askToStop(logs: RunLogs, runner: string, id: string): Promise<void> {
-  await append(logs.inboxOf(runner), [writeNote("stop", id)], 2 * BEAT);
+  await append(logs.inboxOf(runner), [writeNote("stop", id)], INBOX_TTL);
 }
