@@ -18,6 +18,7 @@ import {
   type LogSelection,
   type LogState,
   MAX_LIVES,
+  QUICK_POLL,
 } from "./contract.ts";
 import { inStore, type Retention, SLACK } from "./history.ts";
 import { hasLife, hasMarkedLoss, lifeAfter, newLives, survives } from "./lives.ts";
@@ -39,9 +40,6 @@ export interface LogOptions {
 interface Outcome extends LogState {
   readonly skipped: readonly number[];
 }
-
-/** A wake-up can be lost, so unless the broker polls, a watched log is read this often. */
-const POLL_TIME = 2000;
 
 export function openStore(options: LogOptions): Store {
   return new Adapter(options);
@@ -161,7 +159,8 @@ class Adapter implements Store {
 
   watch(wake: (appended?: LogPage) => void): () => void {
     const unwatch = this.#broker.watch(this.name, wake);
-    const timer = this.#broker.polls ? undefined : setInterval(() => wake(), POLL_TIME);
+    // A wake-up can be lost.
+    const timer = this.#broker.polls ? undefined : setInterval(() => wake(), QUICK_POLL);
     return () => {
       clearInterval(timer);
       unwatch();

@@ -148,6 +148,11 @@ export const SERVER_LIMITS = { recordBytes: MIB, batch: 5000, batchBytes: MIB };
 
 export const MAX_LIVES = 100;
 
+/** How often a watched log is polled while wake-ups may be lost, and while they are known to arrive. */
+export const QUICK_POLL = 2000;
+export const IDLE_POLL = 30_000;
+export const POLL_TIMEOUT = 5000;
+
 /**
  * A log that was only ever read is removed this long after it was made or renewed. A read renews it
  * once less than `EMPTY_LOG_RENEWAL` is left, so its cursors last more than a day.

@@ -1,16 +1,15 @@
 /**
- * How an instance shows that it is alive, for runs and presence alike: it writes a beat to the store,
- * and counts as dead after a silence. Where the beats lie is part of each stored format. A runner's
- * has a log to itself that expires, and a presence's are notes in the log that it shares.
+ * How an instance shows that it is alive, for runs and presence alike: it writes a beat to the store
+ * every `waits.beat`, and counts as dead after a silence. Where the beats lie is part of each stored
+ * format: a runner's have a log to themselves that expires, and a presence's are notes in its log.
  */
 
-export const BEAT = 7000;
 /** How soon a beat that failed is tried again. */
 export const BEAT_RETRY = 1000;
-/** Three missed beats. Instances of earlier releases judge by this too, so `BEAT` must not grow. */
+/** Three missed beats. */
 export const SILENCE = 22_000;
-/** Long enough for everyone's next beat. */
-export const BENEFIT_OF_DOUBT = BEAT + BEAT_RETRY;
+/** Long enough for everyone's next beat, and one retry. */
+export const BENEFIT_OF_DOUBT = 8000;
 
 /** Tells the dead from the living. A silence that may have been its own fault counts against nobody. */
 export class Judge {

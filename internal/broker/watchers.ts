@@ -5,7 +5,7 @@
  */
 
 import { pause, withDeadline } from "../base/deadline.ts";
-import type { LogPage, LogState } from "./contract.ts";
+import { IDLE_POLL, type LogPage, type LogState, POLL_TIMEOUT, QUICK_POLL } from "./contract.ts";
 
 /** What a wake-up connection reports. */
 export interface Ear {
@@ -35,9 +35,6 @@ export interface WakeSource {
 /** No log has this name, since names have no control characters. */
 export const PROBE = "\n";
 
-const QUICK_POLL = 2000;
-const IDLE_POLL = 30_000;
-const POLL_TIMEOUT = 5000;
 const RETRY_TIME = 1000;
 const RENEWAL_INTERVAL = 6 * 3_600_000;
 

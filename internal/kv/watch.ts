@@ -7,6 +7,7 @@
  */
 
 import { pause, withDeadline } from "../base/deadline.ts";
+import { IDLE_POLL, POLL_TIMEOUT, QUICK_POLL } from "../broker/contract.ts";
 import { getAll, isRemote, type Kv, type KvEntry } from "./client.ts";
 import { logOf, needsRenewal, putState, stateKey } from "./layout.ts";
 import { finishDeletions } from "./removal.ts";
@@ -18,9 +19,6 @@ interface Watched {
   entry?: KvEntry;
 }
 
-const QUICK_POLL = 2000;
-const IDLE_POLL = 30_000;
-const POLL_TIMEOUT = 5000;
 const PROBE_TTL = 600_000;
 /** So many of the longest states fit one write, with their checks. */
 const RENEWED_AT_ONCE = 40;

@@ -1,6 +1,7 @@
 /** Decides when a view's state is worth a checkpoint, and seals it. */
 
 import { fingerprint } from "../base/fingerprint.ts";
+import { waits } from "../base/waits.ts";
 import { serialize } from "../broker/serial.ts";
 import type { Checkpoints } from "./checkpoint.ts";
 import type { Checkpoint } from "./plan.ts";
@@ -18,9 +19,6 @@ export interface Saved {
 }
 
 type When = "if changed" | "always" | "last";
-
-/** After events and messages that changed nothing, so that a reconnect does not bring them again. */
-const QUIET_DELAY = 5000;
 
 /** Checkpoints take about 10 kB a second at most, so a large state is saved less often. */
 const delayFor = (size: number) => Math.min(Math.max(size / 10, 200), 5000);
@@ -79,7 +77,7 @@ export class Saver {
       this.#saved = this.#summarize(checkpoint);
       if (when === "if changed" && this.#saved.print === before) {
         if (progress !== this.#progress) {
-          this.#quietTimer ??= setTimeout(() => this.save("always"), QUIET_DELAY);
+          this.#quietTimer ??= setTimeout(() => this.save("always"), waits.quietSave);
         }
         return;
       }

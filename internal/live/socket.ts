@@ -3,6 +3,7 @@
 import { andThen, type Awaitable } from "../base/awaitable.ts";
 import { within } from "../base/deadline.ts";
 import { byteLength } from "../base/text.ts";
+import { waits } from "../base/waits.ts";
 import type { FromBrowser, FromServer } from "../browser/protocol.ts";
 import { type Access, type AccessOptions, watchAccess } from "../http/access.ts";
 import type { Connections, LongLived } from "../http/shutdown.ts";
@@ -49,9 +50,6 @@ const [POLICY, TOO_BIG, RESTART, TRY_LATER] = [1008, 1009, 1012, 1013];
 const HANDOVER_TIME = 1500;
 /** A socket whose access ends is in no such hurry, and should not lose a slow handler's work. */
 const ACCESS_HANDOVER_TIME = 20_000;
-/** A page cannot see the runtime's pings, so it needs a message to know that the link is alive. */
-const HEARTBEAT = 10_000;
-
 /** A redirect may lead to a download, and then the page stays, and has to work again. */
 const LEAVING_TIME = 10_000;
 
@@ -98,7 +96,7 @@ export class LiveSocket implements Line, LongLived, Beating {
         () => this.#roster.joined.forEach((joined) => joined.save("always")),
         this.checkpoints.ttl / 2,
       );
-      startBeating(this, HEARTBEAT);
+      startBeating(this, waits.socketBeat);
       this.#access = watchAccess(access, () => {
         if (this.#hasAccess) queueMicrotask(() => this.#handOver(ACCESS_HANDOVER_TIME));
         this.#hasAccess = false;
@@ -202,7 +200,7 @@ export class LiveSocket implements Line, LongLived, Beating {
   #release(): void {
     this.#isEnding = true;
     clearInterval(this.#renewal);
-    stopBeating(this, HEARTBEAT);
+    stopBeating(this, waits.socketBeat);
     this.#access?.release();
     this.#connections.delete(this);
     this.#roster.clear();

@@ -3,13 +3,14 @@
  * roster agree with this instance's seats and with the time. A call, or one timer, starts a round.
  */
 
-import { BEAT, BEAT_RETRY, Judge } from "../broker/liveness.ts";
+import { waits } from "../base/waits.ts";
+import { BEAT_RETRY, Judge } from "../broker/liveness.ts";
 import type { Observer } from "../broker/mirror.ts";
 import type { Store } from "../broker/store.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newEpoch } from "../signal/position.ts";
 import { idOf, type Member, Roster } from "./roster.ts";
-import { GRACE, isOld, recordsFor, type Seats, type Situation } from "./rules.ts";
+import { isOld, recordsFor, type Seats, type Situation } from "./rules.ts";
 import { Writer } from "./writer.ts";
 
 /** Graces that end within this long of each other are dealt with together. */
@@ -92,7 +93,7 @@ export class Keeper implements Situation, Observer {
   wake(): void {
     this.#hasNews = true;
     if (this.#timer !== undefined || !this.#isShared) return;
-    this.#reviewAt = Math.min(this.#reviewAt, Date.now() + BEAT);
+    this.#reviewAt = Math.min(this.#reviewAt, Date.now() + waits.beat);
     this.#schedule();
   }
 
@@ -103,7 +104,7 @@ export class Keeper implements Situation, Observer {
   async #vacate(id: string, seats: Seats): Promise<void> {
     if (this.#seats.get(id) !== seats) return;
     this.#seats.delete(id);
-    this.#owedUntil = Date.now() + GRACE + 2 * BEAT_RETRY;
+    this.#owedUntil = Date.now() + waits.grace + 2 * BEAT_RETRY;
     await this.#change(id, undefined).catch(() => {});
   }
 
@@ -117,9 +118,11 @@ export class Keeper implements Situation, Observer {
     const [member, seats] = [this.roster.members.get(id), this.#seats.get(id)];
     if (member && seats) seats.meta = member.meta;
     // Even the first member needs a review, or nobody would notice that its instance has died.
-    if (member && this.#isShared) this.#reviewAt = Math.min(this.#reviewAt, member.time + BEAT);
+    if (member && this.#isShared) {
+      this.#reviewAt = Math.min(this.#reviewAt, member.time + waits.beat);
+    }
     if (member?.holders.length === 0) {
-      this.#reviewAt = Math.min(this.#reviewAt, member.time + GRACE + REVIEW_STEP);
+      this.#reviewAt = Math.min(this.#reviewAt, member.time + waits.grace + REVIEW_STEP);
     }
     // Another instance took this one for dead.
     if (seats && !member?.holders.includes(this.instance) && !this.#changes.has(id)) {
@@ -183,7 +186,7 @@ export class Keeper implements Situation, Observer {
 
   get #beatAt(): number {
     const isDue = this.#isShared && this.#seats.size > 0;
-    return isDue ? (this.roster.beats.get(this.instance)?.time ?? 0) + BEAT : Infinity;
+    return isDue ? (this.roster.beats.get(this.instance)?.time ?? 0) + waits.beat : Infinity;
   }
 
   /** Forgets the instances that hold nothing, and finds the next grace or silence to run out. */
@@ -192,7 +195,7 @@ export class Keeper implements Situation, Observer {
     const holding = new Set<string>();
     let next = this.#reviewAt;
     for (const { holders, time } of members.values()) {
-      if (holders.length === 0) next = Math.min(next, time + GRACE + REVIEW_STEP);
+      if (holders.length === 0) next = Math.min(next, time + waits.grace + REVIEW_STEP);
       for (const holder of holders) holding.add(holder);
     }
     for (const instance of beats.keys()) if (!holding.has(instance)) beats.delete(instance);
@@ -201,7 +204,7 @@ export class Keeper implements Situation, Observer {
       next = Math.min(next, this.#judge.deathOf(beats.get(instance)?.time));
     }
     const isWatching = this.#isShared && (members.size > 0 || this.#hasNews);
-    this.#reviewAt = isWatching ? Math.min(next, Date.now() + BEAT) : next;
+    this.#reviewAt = isWatching ? Math.min(next, Date.now() + waits.beat) : next;
   }
 
   #schedule(): void {
@@ -216,7 +219,7 @@ export class Keeper implements Situation, Observer {
     if (!isNeeded || this.#isInRound || due === Infinity) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      if (Date.now() - due > BEAT) this.#judge.doubt();
+      if (Date.now() - due > waits.beat) this.#judge.doubt();
       this.#round().catch(() => {});
     }, due - now);
   }

@@ -1,13 +1,11 @@
 /** What to write about one member, given the roster and this instance's wishes. */
 
+import { waits } from "../base/waits.ts";
 import { writeRecord } from "../broker/record.ts";
 import { deserialize } from "../broker/serial.ts";
 import type { Topic } from "../signal/entry.ts";
 import { newStamp } from "../signal/position.ts";
 import { type Member, type Noted, type Roster, writeNote } from "./roster.ts";
-
-/** For how long a member stays after its last seat has left, so that a reload does not show. */
-export const GRACE = 5000;
 
 /** This instance's seats for one member. */
 export interface Seats {
@@ -55,7 +53,7 @@ export function recordsFor(
   const isInGrace = member.holders.length === 0;
   // Only a seat that was left earns a grace. A dead instance's members have had longer already.
   const hasRunOut = isInGrace
-    ? Date.now() >= member.time + GRACE
+    ? Date.now() >= member.time + waits.grace
     : !member.holders.includes(instance);
   if (holders.length === 0 && hasRunOut) return [writeNote(["gone", topic, key]), event("leave")];
   if (meta !== member.meta) return [note(), event("update")];

@@ -4,7 +4,8 @@
  */
 
 import { pause, within } from "../base/deadline.ts";
-import { BEAT, BEAT_RETRY, BENEFIT_OF_DOUBT, SILENCE } from "../broker/liveness.ts";
+import { waits } from "../base/waits.ts";
+import { BEAT_RETRY, BENEFIT_OF_DOUBT, SILENCE } from "../broker/liveness.ts";
 import type { Store } from "../broker/store.ts";
 import { background, type Work } from "../http/shutdown.ts";
 import { newEpoch } from "../signal/position.ts";
@@ -227,11 +228,14 @@ export class Runner implements ProducerHost, Work {
 
   async #keepBeating(): Promise<void> {
     const { signal } = this.#idle;
-    for (let delay = BEAT, beatAt = Date.now(); await pause(delay, signal), !signal.aborted;) {
+    for (
+      let delay = waits.beat, beatAt = Date.now();
+      await pause(delay, signal), !signal.aborted;
+    ) {
       const isStored = await this.#beat().then(() => true, () => false);
-      delay = isStored ? BEAT : BEAT_RETRY;
+      delay = isStored ? waits.beat : BEAT_RETRY;
       // Only a write shows a quiet run that it has been ended in its runner's absence.
-      const wasAway = isStored && Date.now() - beatAt > SILENCE - BEAT;
+      const wasAway = isStored && Date.now() - beatAt > SILENCE - waits.beat;
       if (isStored) beatAt = Date.now();
       for (const { producer } of this.#runs.values()) {
         if (wasAway || Date.now() - producer.renewedAt >= this.#renewal) producer.renew();

@@ -8,12 +8,14 @@ import { browserTest } from "../support/browser.ts";
 import { SECRET } from "../support/live.ts";
 import { listen, relay } from "../support/net.ts";
 import { spawn, startApp } from "../support/process.ts";
-import { becomes, delay, eventually } from "../support/wait.ts";
+import { range } from "../support/property.ts";
+import { becomes, delay, eventually, shorten } from "../support/wait.ts";
 
 const isIn = (page, status) =>
   becomes(() => page.getAttribute("[live-view]", "live-status"), status);
 
 browserTest("a live view notices silence, and tells a refusal from an outage", async (open, t) => {
+  using _ = shorten({ socketBeat: 300 });
   const [said, signedOut] = [new Signal(), new Signal()];
   let [verdict, checks] = [() => true, 0];
   const view = defineView({
@@ -43,13 +45,17 @@ browserTest("a live view notices silence, and tells a refusal from an outage", a
 
   await t.step("a quiet socket is kept, and a silent one replaced within 30 seconds", async () => {
     await isIn(page, "connected");
-    await eventually(() => beats > 0);
-    await page.clock.fastForward(20_000);
+    for (const _ of range(2)) {
+      const before = beats;
+      await eventually(() => beats > before + 1);
+      await page.clock.fastForward(20_000);
+    }
     await delay(500);
     assertEquals(checks, 1);
     network.silence();
     await said.send("while silent");
-    await page.clock.fastForward(9000);
+    await delay(100);
+    await page.clock.fastForward(29_000);
     await becomes(() => page.textContent("[live-view]"), "while silent");
   });
 

@@ -12,7 +12,7 @@ import { decode as d, html as h, Router, Signal } from "../../mod.ts";
 import { openPage, SECRET, tokenOf } from "../support/live.ts";
 import { fetchRaw, listen, sendRaw } from "../support/net.ts";
 import { range } from "../support/property.ts";
-import { delay, eventually } from "../support/wait.ts";
+import { delay, eventually, shorten } from "../support/wait.ts";
 
 function counterOn(signal = new Signal(), more = {}) {
   return defineView({
@@ -426,6 +426,7 @@ Deno.test("a view whose own mount makes it fail leaves the process time to breat
 });
 
 Deno.test("messages that change nothing are checkpointed later, so a reconnect skips them", async () => {
+  using _ = shorten({ quietSave: 500 });
   const signal = new Signal();
   let updates = 0;
   await using server = serveView(

@@ -7,7 +7,7 @@ import { spawn, started } from "../support/process.ts";
 import { findProgram } from "../support/programs.ts";
 import { range } from "../support/property.ts";
 import { SERVERS, storeTest } from "../support/stores.ts";
-import { becomes, eventually } from "../support/wait.ts";
+import { becomes, eventually, shorten } from "../support/wait.ts";
 
 const data = ({ type, key, meta }) => `${type} ${key} ${meta}`;
 const members = async (room) => (await room.list()).map(({ key, meta }) => `${key} ${meta}`);
@@ -31,6 +31,7 @@ function startSeated(server, key) {
 
 for (const kind of Object.keys(SERVERS)) {
   storeTest(kind, "presence across instances", async (server, t) => {
+    using _ = shorten({ beat: 1000, grace: 500 });
     await using a = await instanceOn(server);
     await using b = await instanceOn(server);
 

@@ -1,6 +1,7 @@
 /** Waiting in tests: for a time, for the event loop, or for something to become true. */
 
 import { deepStrictEqual } from "node:assert";
+import { waits } from "../../internal/base/waits.ts";
 
 export const delay = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
@@ -23,6 +24,13 @@ export async function eventually(check, deadline = 20_000) {
     // Long waits ask less often, since a check may cost a query or a call to the browser.
     await delay(Math.min(10 + (performance.now() - start) / 20, 100));
   }
+}
+
+/** Shortens some of the library's long waits in this process, until it is disposed of. */
+export function shorten(shorter) {
+  const usual = { ...waits };
+  Object.assign(waits, shorter);
+  return { [Symbol.dispose]: () => Object.assign(waits, usual) };
 }
 
 export const becomes = (read, expected) =>
