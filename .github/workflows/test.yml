@@ -18,6 +18,8 @@ jobs:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0
+      # Another user owns the clone in a container, and the tests read earlier releases from it.
+      - run: git config --global --add safe.directory '*'
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6

@@ -3,7 +3,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { spy } from "@std/testing/mock";
 import { sse } from "../../mod.ts";
-import { RunError } from "../../runs.ts";
+import { RunError, Runs } from "../../runs.ts";
 import { listen, take } from "../support/listeners.ts";
 import { range } from "../support/property.ts";
 import { becomes, delay, eventually } from "../support/wait.ts";
@@ -36,7 +36,16 @@ export async function outcome(run) {
 
 const pairs = ({ events }) => events.map(({ event, data }) => [event, data]);
 
-export async function runsSuite(t, open) {
+/** Runs the suite on two instances that share `server`. */
+export async function runsOnStore(server, t, load) {
+  const instances = [await server.connect(), await server.connect()];
+  const open = (options) =>
+    instances.map(({ broker }) => new Runs({ name: "answers", broker, ...options }));
+  await runsSuite(t, open, load);
+}
+
+/** `load` is how many long runs go at once. */
+export async function runsSuite(t, open, load = 10) {
   const errors = [];
   const [one, two] = await open({ onError: (error) => errors.push(error.message) });
 
@@ -130,16 +139,16 @@ export async function runsSuite(t, open) {
     }
   });
 
-  await t.step("200 runs of 2,000 tokens are exact for readers that reconnect", async () => {
+  await t.step(`${load} runs of 2,000 tokens are exact for readers that reconnect`, async () => {
     await Promise.all(
-      range(200).map(async (n) => {
+      range(load).map(async (n) => {
         const sent = range(2000).map((i) => `${n}:${i}`);
         await one.start(n, async function* () {
           for (const [i, token] of sent.entries()) {
             yield i % 500 === 499 ? delay(30).then(() => token) : token;
           }
         });
-        const before = await take(two.get(n).subscribe(), 100 + 9 * n);
+        const before = await take(two.get(n).subscribe(), 100 + 1800 * n / load);
         const client = listen((n % 2 ? one : two).get(n), before.at(-1).id);
         await client.finished;
         const seen = [
@@ -155,7 +164,7 @@ export async function runsSuite(t, open) {
 
   await t.step("a run fails past its size, and is gone after its ttl", async () => {
     const [brief] = await open({
-      ttl: 700,
+      ttl: 2000,
       maxBytes: 10_000,
       onError: (error) => errors.push(error.message),
     });

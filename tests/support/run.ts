@@ -1,21 +1,24 @@
 /**
- * Runs the tests: `deno task test [files and flags for deno test]`. With `--std` it uses the real
- * `@std` packages from JSR, and otherwise the adapters in `offline/`. With `--oldest` it runs the
- * core, the brokers and the server side of live views on the Deno that Deno Deploy documents.
+ * Runs the tests: `deno task test [files and flags for deno test]`. Those that wait or kill are in
+ * `tests/faults/`, and run with `--faults`. With `--std` all run on the real `@std` packages from
+ * JSR, and otherwise on the adapters in `offline/`. With `--oldest` the core, the brokers and the
+ * server side of live views run on the Deno that Deno Deploy documents.
  */
 
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
 import { findProgram, PROGRAMS } from "./programs.ts";
 import { hasRelease } from "./released.ts";
 
-const withStd = Deno.args.includes("--std");
-const onOldest = Deno.args.includes("--oldest");
-const given = Deno.args.filter((arg) => arg !== "--std" && arg !== "--oldest");
+const MODES = ["--std", "--oldest", "--faults"];
+const [withStd, onOldest, ofFaults] = MODES.map((mode) => Deno.args.includes(mode));
+const given = Deno.args.filter((arg) => !MODES.includes(arg));
+const namesFiles = given.some((arg) => !arg.startsWith("-") && existsSync(arg));
+const isCi = Deno.env.get("CI") === "true";
 
 const OLDEST = "deno@2.5.0";
 const CORE =
-  /^(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions)(?!.*browser).*_test\.ts$/;
+  /^(faults\/)?(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
@@ -71,6 +74,10 @@ function readReport(path) {
   return counts;
 }
 
+if (isCi && !hasRelease) {
+  console.error("Git cannot find the first release. CI needs a full clone that git may read.");
+  Deno.exit(1);
+}
 await installPrograms();
 
 const scratch = await Deno.makeTempDir({ prefix: "aldis-test-" });
@@ -114,13 +121,15 @@ async function runOnOldest() {
 
 function runOnThis() {
   const ignored = ["docs", "README.md", "bench", "examples", ...withStd ? [] : ["tests/std"]];
+  if (!withStd && !ofFaults && !namesFiles) ignored.push("tests/faults");
+  const files = ofFaults && !namesFiles ? ["tests/faults"] : [];
   const flags = [
     "--doc",
     "--sanitize-ops",
     "--sanitize-resources",
     `--ignore=${ignored}`,
   ];
-  return run(Deno.execPath(), [...args, ...flags, ...given], env);
+  return run(Deno.execPath(), [...args, ...flags, ...files, ...given], env);
 }
 
 const succeeded = await (onOldest ? runOnOldest() : runOnThis());
@@ -137,7 +146,7 @@ if (skipped.length > 0 && missingPackages().length === 0) failed += skipped.leng
 else if (skipped.length > 0) {
   console.log(`Skipped ${skipped.length} tests in: ${[...new Set(skipped)].join(", ")}`);
   console.log(`To run them: sudo apt-get install ${missingPackages().join(" ")}`);
-  if (Deno.env.get("CI") === "true") failed += skipped.length;
+  if (isCi) failed += skipped.length;
 }
 if (!succeeded || passed === 0) failed ||= 1;
 console.log(`${passed} passed, ${failed} failed`);

@@ -5,6 +5,7 @@ import { Signal } from "../../mod.ts";
 import { postgresBroker, postgresDatabase } from "../../postgres.ts";
 import { contractSuite } from "../broker/contract_suite.ts";
 import { signalSuite } from "../broker/signal_suite.ts";
+import { logOn } from "../postgres/calls.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { relay } from "../support/net.ts";
 import { findProgram } from "../support/programs.ts";
@@ -12,7 +13,6 @@ import { range } from "../support/property.ts";
 import { startPostgres } from "../support/stores.ts";
 import { CLIENTS, startPooler } from "../support/stores/postgres.ts";
 import { delay, eventually } from "../support/wait.ts";
-import { logOn } from "./calls.ts";
 
 const open = ({ broker }, options) =>
   new Signal({ name: "chat", broker, onError() {}, ...options });

@@ -5,7 +5,7 @@ import { listen } from "../support/listeners.ts";
 import { spawn, started } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { delay, eventually } from "../support/wait.ts";
-import { engineTest, openInstance } from "./engines.ts";
+import { engineTest, openInstance } from "../transactions/engines.ts";
 
 const received = ({ events }) => events.map(({ data }) => data);
 

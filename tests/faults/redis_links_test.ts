@@ -4,12 +4,19 @@ import { assert, assertEquals, assertLess, assertRejects } from "@std/assert";
 import { Cache } from "../../cache.ts";
 import { Signal } from "../../mod.ts";
 import { redisBroker } from "../../redis.ts";
+import {
+  commandCounts,
+  LIBRARIES,
+  logOf,
+  record,
+  redisTest,
+  startServer,
+} from "../redis/support.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { relay } from "../support/net.ts";
 import { range } from "../support/property.ts";
 import { startCluster, startSentinel } from "../support/stores/redis_groups.ts";
 import { delay, eventually } from "../support/wait.ts";
-import { commandCounts, LIBRARIES, logOf, record, redisTest, startServer } from "./support.ts";
 
 /** Only ends a hang. */
 const LONG = 90_000;

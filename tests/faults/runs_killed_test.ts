@@ -2,13 +2,13 @@
 
 import { assertEquals, assertGreater, assertLess } from "@std/assert";
 import { Runs } from "../../runs.ts";
+import { outcome } from "../runs/suite.ts";
 import { take } from "../support/listeners.ts";
 import { spawn, started } from "../support/process.ts";
 import { findProgram, PROGRAMS } from "../support/programs.ts";
 import { range } from "../support/property.ts";
 import { SERVERS } from "../support/stores.ts";
 import { delay } from "../support/wait.ts";
-import { outcome } from "./suite.ts";
 
 const TTL = 3000;
 /** By when the docs say that a run is dropped which nobody asks about. */

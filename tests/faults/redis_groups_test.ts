@@ -6,12 +6,12 @@ import { Connection } from "../../internal/redis/connection.ts";
 import { indexKey, logKey } from "../../internal/redis/keys.ts";
 import { RedisWakeSource } from "../../internal/redis/wake_source.ts";
 import { Signal } from "../../mod.ts";
+import { LIBRARIES, logOf, record, redisTest } from "../redis/support.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { range } from "../support/property.ts";
 import { recovered } from "../support/stores.ts";
 import { startCluster, startSentinel } from "../support/stores/redis_groups.ts";
 import { delay, eventually } from "../support/wait.ts";
-import { LIBRARIES, logOf, record, redisTest } from "./support.ts";
 
 const timeout = 20_000;
 const BRACES = ["a", "{a}", "a{", "}a", "{}", "{}{a}", "a}{b}", "я{🎉}"];

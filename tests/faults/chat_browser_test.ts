@@ -1,14 +1,14 @@
 // The example chat: two users in Chromium on two instances, and its guards without a browser.
 
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { browserTest } from "./support/browser.ts";
-import { databaseTest } from "./support/databases.ts";
-import { EventReader } from "./support/events.ts";
-import { startNginx } from "./support/nginx.ts";
-import { startApp } from "./support/process.ts";
-import { range } from "./support/property.ts";
-import { SERVERS } from "./support/stores.ts";
-import { becomes, eventually } from "./support/wait.ts";
+import { browserTest } from "../support/browser.ts";
+import { databaseTest } from "../support/databases.ts";
+import { EventReader } from "../support/events.ts";
+import { startNginx } from "../support/nginx.ts";
+import { startApp } from "../support/process.ts";
+import { range } from "../support/property.ts";
+import { SERVERS } from "../support/stores.ts";
+import { becomes, eventually } from "../support/wait.ts";
 
 const PASSWORD = "a long password";
 const startChat = (env, port) => startApp("examples/chat/main.ts", { env, port });
