@@ -145,13 +145,13 @@ Deno.test("no event runs after a logout on another instance, even before its wak
 });
 
 Deno.test("a live socket's maxAge waits for a slow handler, and hands over its state", async () => {
-  await using server = serveCounter({ maxAge: 400 });
+  await using server = serveCounter({ maxAge: 2000 });
   await using before = await openPage(server.origin);
   const view = await server.join(before);
-  view.send("add", { value: "2200" });
+  view.send("add", { value: "3800" });
   view.send("add", { value: "0" });
   await before.closed;
-  assertEquals(server.ran, ["2200"]);
+  assertEquals(server.ran, ["3800"]);
   await using after = await openPage(server.origin);
   await (await server.join(after, view.token())).shows("1");
 });

@@ -5,7 +5,7 @@ import { spy } from "@std/testing/mock";
 import { Cache, memoryStore } from "../cache.ts";
 import { range } from "./support/property.ts";
 import { recovered, storeTest } from "./support/stores.ts";
-import { delay, eventually } from "./support/wait.ts";
+import { becomes, delay, eventually } from "./support/wait.ts";
 
 async function conforms(t, stores) {
   let count = 0;
@@ -158,8 +158,8 @@ for (const [kind, options] of [["kv"], ["redis"], ["redis", { pool: true }]]) {
         1,
       ]);
       await server.start();
-      await recovered(() => cache.has("count"));
-      assertEquals(await cache.get("count"), 1);
+      // On a busy machine, any call may miss so short a deadline.
+      await becomes(() => cache.get("count"), 1);
     },
   );
 }

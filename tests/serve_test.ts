@@ -2,7 +2,8 @@ import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/a
 import { stub } from "@std/testing/mock";
 import { respond, Router, serve, Signal, sse } from "../mod.ts";
 import { EventReader } from "./support/events.ts";
-import { fetchRaw, freePort, listen } from "./support/net.ts";
+import { fetchRaw, listen } from "./support/net.ts";
+import { reservePort } from "./support/ports.ts";
 import { spawn, startApp, started } from "./support/process.ts";
 import { delay, eventually } from "./support/wait.ts";
 
@@ -84,7 +85,7 @@ Deno.test("PORT is checked, and is not read without permission", async () => {
     using _ = stub(Deno.env, "get", () => text);
     assertThrows(() => serve(new Router()), RangeError, `PORT must be a number up to 65535`);
   }
-  const port = freePort();
+  const port = reservePort();
   await using spaced = await startApp("tests/fixtures/stoppable.ts", {
     env: { PORT: ` ${port}\r` },
   });
@@ -100,7 +101,7 @@ Deno.test("PORT is checked, and is not read without permission", async () => {
 Deno.test("a router works under plain Deno.serve and under deno serve", async () => {
   const { default: app } = await import("./fixtures/default_export.ts");
   await using plain = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, app.fetch);
-  const port = freePort();
+  const port = reservePort();
   const args = ["serve", "--host=127.0.0.1", `--port=${port}`, "tests/fixtures/default_export.ts"];
   await using child = spawn(Deno.execPath(), args);
   await started(child, () => child.output.includes("Listening on"));

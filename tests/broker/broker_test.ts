@@ -34,6 +34,7 @@ for (const [kind, options] of [["redis"], ["redis", { pool: true }], ["postgres"
       });
       await recovered(() => far.cursor());
       await using early = listen(far);
+      await eventually(() => early.lastEventId !== "");
       await near.send("1");
       await sees(early, ["1"]);
 
@@ -99,13 +100,15 @@ storeTest(
       await server.connect({ max: 1 }),
       await server.connect({ max: 2 }),
     ];
-    const signal = new Signal({ name: "chat", broker, timeout: 200 });
-    await recovered(() => signal.cursor());
+    const [hasty, patient] = [200, 20_000].map((timeout) =>
+      new Signal({ name: "chat", broker, timeout })
+    );
+    await patient.cursor();
     await locker.sql`BEGIN`;
     await locker.sql`SELECT FROM aldis_logs FOR UPDATE`;
-    for (const n of range(3)) await assertRejects(() => signal.send(n), Error, "did not answer");
+    for (const n of range(3)) await assertRejects(() => hasty.send(n), Error, "did not answer");
     await eventually(async () => (await sql`SELECT FROM pg_locks WHERE NOT granted`).length === 0);
     await locker.sql`COMMIT`;
-    assertEquals(await signal.recent(), []);
+    assertEquals(await patient.recent(), []);
   },
 );

@@ -130,11 +130,11 @@ Deno.test("large messages cross a link that carries one at a time, and are not f
     return page;
   };
   const far = on(store, { through, isPlain: false }, { timeout: 50 });
-  const seen = values(far.subscribe({ after: await far.cursor() }), 3);
+  const seen = values(far.subscribe({ after: await eventually(() => far.cursor()) }), 3);
   const near = on(store, { isPlain: false });
   await Promise.all(range(3).map((n) => near.send(`${n}`.padEnd(1e6))));
   assertEquals((await seen).map(Number), range(3));
   const { records } = store.cost;
-  await far.cursor();
+  await eventually(() => far.cursor());
   assertEquals(store.cost.records, records);
 });

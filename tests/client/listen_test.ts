@@ -159,10 +159,11 @@ Deno.test("decode takes any Standard Schema, and names the event that fails it",
 
 Deno.test("a silent link is noticed by the server's own heartbeat, and a quiet one is kept", async () => {
   const signal = new Signal();
-  await using server = streaming(signal, { heartbeat: 200 });
+  await using server = streaming(signal, { heartbeat: 1000 });
   await using network = relay(server.addr.port);
   const seen = values(listen(network.origin), 1);
-  await delay(2000);
+  // Longer than the silence that it would bear.
+  await delay(3000);
   assertEquals(network.traffic.connections, 1);
   network.silence();
   await signal.send("while silent");

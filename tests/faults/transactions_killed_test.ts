@@ -3,7 +3,7 @@
 import { assertEquals, assertLess } from "@std/assert";
 import { listen } from "../support/listeners.ts";
 import { spawn, started } from "../support/process.ts";
-import { range } from "../support/property.ts";
+import { range, seededRandom } from "../support/property.ts";
 import { delay, eventually } from "../support/wait.ts";
 import { engineTest, openInstance } from "../transactions/engines.ts";
 
@@ -50,13 +50,15 @@ engineTest("writers that get SIGKILL", async ({ url, ways }, t) => {
     await Promise.all(
       range(4).map(async (place) => {
         for (const life of range(3)) {
+          const number = 3 * place + life;
           await using writer = startWriter(
-            usable[(3 * place + life) % usable.length],
+            usable[number % usable.length],
             "chat",
             "forever",
+            `${number}`,
           );
           await started(writer, () => writer.output.split("committed").length > 20);
-          await delay(Math.random() * 300);
+          await delay(seededRandom(-1 - number)() * 300);
           assertEquals((await writer.stop("SIGKILL")).signal, "SIGKILL", writer.output);
         }
       }),

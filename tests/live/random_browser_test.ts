@@ -5,7 +5,7 @@ import { html as h } from "../../mod.ts";
 import { browserTest } from "../support/browser.ts";
 import { livePage } from "../support/live_page.ts";
 import { fc, range, sample } from "../support/property.ts";
-import { delay, eventually } from "../support/wait.ts";
+import { becomes, delay, eventually } from "../support/wait.ts";
 
 const CHOICES = ["a", "b", "c"];
 const choice = (n) => CHOICES[n % 3];
@@ -126,6 +126,8 @@ browserTest(
           else network.cut(), network.restore();
         }
         await page.evaluate(() => document.activeElement.blur());
+        // Once this shows, the page has a socket that is newer than the last drop.
+        await test.change({});
         await eventually(async () => {
           await test.quiet();
           assertEquals(await shown(), served);
@@ -135,7 +137,16 @@ browserTest(
           }
         }, 8000);
         const lost = (await test.told()).length;
-        assert(ran <= clicks && ran + lost >= clicks, `${clicks} clicks, ${ran} ran, ${lost} lost`);
+        const counts = `${clicks} clicks, ${ran} ran, ${lost} lost`;
+        assert(ran <= clicks && ran + lost >= clicks, counts);
+        // Only a drop can lose a click, and none that comes after the page has recovered.
+        const mayBeLost = acts.some(([act]) => act === "drop") ? clicks : 0;
+        assert(lost <= mayBeLost, counts);
+        const before = ran;
+        await page.click("button");
+        await becomes(() => ran, before + 1);
+        await test.quiet();
+        assertEquals((await test.told()).length, lost);
       });
     }
   },

@@ -16,6 +16,22 @@ function insistOnClosing(page) {
   };
 }
 
+/** The tests of a file share a browser for each set of options. Each test has a context of its own. */
+const browsers = new Map();
+let testsLeft = 0;
+
+async function browserFor(options) {
+  const { chromium } = await import("npm:playwright-core@1.66.1");
+  const key = JSON.stringify(options);
+  if (!browsers.has(key)) browsers.set(key, await chromium.launch(options));
+  return browsers.get(key);
+}
+
+async function closeBrowsers() {
+  for (const browser of browsers.values()) await browser.close();
+  browsers.clear();
+}
+
 /**
  * Declares a test that gets `(open, t)`. `open(url)` gives a new tab, which lists its `errors`. A
  * test with `launch` options gets the full browser.
@@ -23,6 +39,8 @@ function insistOnClosing(page) {
 export function browserTest(name, run, { needs = [], launch } = {}) {
   if (Deno.env.get("ALDIS_WITHOUT_BROWSER")) return;
   const executablePath = launch ? full : light;
+  // For when a filter has left the last one out.
+  if (testsLeft++ === 0) Deno.test.afterAll(closeBrowsers);
   Deno.test({
     name,
     ignore: !executablePath || !needs.every(findProgram),
@@ -30,8 +48,7 @@ export function browserTest(name, run, { needs = [], launch } = {}) {
     sanitizeOps: false,
     sanitizeResources: false,
     async fn(t) {
-      const { chromium } = await import("npm:playwright-core@1.66.1");
-      const browser = await chromium.launch({ executablePath, args: ["--disable-gpu"], ...launch });
+      const browser = await browserFor({ executablePath, args: ["--disable-gpu"], ...launch });
       const context = await browser.newContext();
       context.setDefaultTimeout(20_000);
       const open = async (url, prepare) => {
@@ -46,7 +63,7 @@ export function browserTest(name, run, { needs = [], launch } = {}) {
       try {
         await run(open, t);
       } finally {
-        await browser.close();
+        await (--testsLeft > 0 ? context.close() : closeBrowsers());
       }
     },
   });

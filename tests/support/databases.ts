@@ -14,24 +14,42 @@ export const quote = (name) => `"${name.replaceAll('"', '""')}"`;
  */
 export function databaseTest(name, run, engines = ["sqlite", "postgres"]) {
   for (const engine of engines) {
-    Deno.test(
-      `${engine}: ${name}`,
-      { ignore: engine === "postgres" && !findProgram(engine) },
-      async (t) => {
-        await using server = engine === "postgres" ? await startPostgres() : undefined;
-        const admin = await server?.connect();
-        await run((kind) => createProject(server, admin, kind), Object.assign(t, { engine }));
-      },
-    );
+    const ignore = engine === "postgres" && !findProgram(engine);
+    if (engine === "postgres" && !ignore) shareServer();
+    Deno.test(`${engine}: ${name}`, { ignore }, async (t) => {
+      await using admin = engine === "postgres" ? await createDatabase() : undefined;
+      await run((kind) => createProject(admin, kind), Object.assign(t, { engine }));
+    });
   }
 }
 
-async function createProject(server, admin, kind = Deno.env.get("ALDIS_POSTGRES_CLIENT")) {
+/** The tests of a file share one Postgres server. Each test has a database of its own. */
+let server;
+let isShared = false;
+let databases = 0;
+
+function shareServer() {
+  if (isShared) return;
+  isShared = true;
+  Deno.test.beforeAll(async () => void (server = await startPostgres({ isSilent: true })));
+  Deno.test.afterAll(() => server?.[Symbol.asyncDispose]());
+}
+
+async function createDatabase() {
+  const name = `test${++databases}`;
+  const { sql, close } = await connectPostgres(server.env.DATABASE_URL);
+  await sql`CREATE DATABASE ${sql(name)}`.finally(close);
+  const url = server.urlAt(server.port, "aldis", name);
+  const admin = await connectPostgres(url);
+  return { ...admin, url, [Symbol.asyncDispose]: admin.close };
+}
+
+async function createProject(admin, kind = Deno.env.get("ALDIS_POSTGRES_CLIENT")) {
   const folder = await Deno.makeTempDir();
   const schema = `s${crypto.randomUUID().slice(0, 8)}`;
   await admin?.sql.unsafe(`CREATE SCHEMA ${schema}`);
   const settings = encodeURIComponent(`-c search_path=${schema} -c TimeZone=Asia/Tokyo`);
-  const url = server && `${server.env.DATABASE_URL}?options=${settings}`;
+  const url = admin && `${admin.url}?options=${settings}`;
   const connect = async () =>
     url
       ? postgresDatabase((await connectPostgres(url, { kind })).client)

@@ -9,19 +9,6 @@ export function listen(app, options = {}) {
   return Object.assign(server, { origin: `http://127.0.0.1:${server.addr.port}` });
 }
 
-/** It is below the range from which the system gives ports, so no connection takes it meanwhile. */
-export function freePort() {
-  while (true) {
-    const port = 11_000 + Math.floor(Math.random() * 21_000);
-    try {
-      Deno.listen({ hostname: "127.0.0.1", port }).close();
-      return port;
-    } catch (error) {
-      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
-    }
-  }
-}
-
 /** Sends a request exactly as written, and returns the open connection. */
 export async function sendRaw(port, line, headers = ["Host: localhost"]) {
   const connection = await Deno.connect({ hostname: "127.0.0.1", port });

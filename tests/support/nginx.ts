@@ -1,11 +1,12 @@
 /** Debian's nginx on the example's configuration, in front of some ports. */
 
-import { fetchRaw, freePort } from "./net.ts";
+import { fetchRaw } from "./net.ts";
+import { reservePort } from "./ports.ts";
 import { ROOT, spawn, started } from "./process.ts";
 import { findProgram } from "./programs.ts";
 
 export async function startNginx(...upstreams) {
-  const [folder, port] = [await Deno.makeTempDir(), freePort()];
+  const [folder, port] = [await Deno.makeTempDir(), reservePort()];
   const site = (await Deno.readTextFile(new URL("examples/nginx.conf", ROOT)))
     .replace(/.*:8000.*/, (line) => upstreams.map((port) => line.replace("8000", port)).join("\n"))
     .replace("listen 80", `listen 127.0.0.1:${port}`);

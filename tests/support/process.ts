@@ -1,6 +1,6 @@
 /** Programs under test, run as processes of their own. */
 
-import { freePort } from "./net.ts";
+import { reservePort } from "./ports.ts";
 import { eventually } from "./wait.ts";
 
 export const ROOT = new URL("../../", import.meta.url);
@@ -44,7 +44,7 @@ export async function started(process, isReady) {
 /** Runs a script of this project that calls `serve`, and waits until it listens. */
 export function startApp(
   script,
-  { port = freePort(), env = {}, flags = ["-A"], args = [], cwd = ROOT } = {},
+  { port = reservePort(), env = {}, flags = ["-A"], args = [], cwd = ROOT } = {},
 ) {
   const app = spawn(Deno.execPath(), ["run", ...flags, script, ...args], {
     cwd,

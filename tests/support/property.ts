@@ -23,6 +23,12 @@ export const awkwardText = fc.string({
   ),
 });
 
+/** Stands in for `Math.random`. The numbers depend only on the seed and on `stream`. */
+export function seededRandom(stream) {
+  let state = settings(1).seed + Math.imul(stream, 0x9e3779b1);
+  return () => (state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32;
+}
+
 export const range = (length) => Array.from({ length }, (_, i) => i);
 
 /** Cases for a test that sets them all up at once. */

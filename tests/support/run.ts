@@ -7,6 +7,7 @@
 
 import { existsSync, readdirSync } from "node:fs";
 import config from "../../deno.json" with { type: "json" };
+import { holdBlock } from "./ports.ts";
 import { findProgram, PROGRAMS } from "./programs.ts";
 import { hasRelease } from "./released.ts";
 
@@ -98,7 +99,7 @@ const args = [
 
 // The slow suites mostly wait, for a silent link to be noticed or for a server to start.
 const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 2}`;
-const env = { DENO_JOBS, ALDIS_SCRATCH: scratch };
+const env = { DENO_JOBS, ALDIS_SCRATCH: scratch, ALDIS_PORTS: `${holdBlock().addr.port}` };
 
 async function runOnOldest() {
   const files = given.length > 0

@@ -2,7 +2,7 @@
 
 import { once } from "node:events";
 import { postgresBroker, postgresDatabase } from "../../../postgres.ts";
-import { freePort } from "../net.ts";
+import { reservePort } from "../ports.ts";
 import { spawn, started } from "../process.ts";
 import { findProgram } from "../programs.ts";
 import { manage } from "./manage.ts";
@@ -40,7 +40,7 @@ export async function connectPostgres(url, { kind = "postgres", ...options } = {
 
 /** PgBouncer in transaction mode, in front of `server`. The result also has `port`. */
 export async function startPooler(server) {
-  const port = freePort();
+  const port = reservePort();
   const settings = `${server.folder}/pgbouncer.ini`;
   await Deno.writeTextFile(
     settings,
@@ -75,8 +75,9 @@ async function makeCluster(initdb, options) {
   }
 }
 
-export async function startPostgres({ durable = false } = {}) {
-  const [folder, port] = [await Deno.makeTempDir(), freePort()];
+/** A server that `isSilent` logs nothing, so that it can outlive a test without upsetting its sanitizers. */
+export async function startPostgres({ durable = false, isSilent = false } = {}) {
+  const [folder, port] = [await Deno.makeTempDir(), reservePort()];
   const initdb = await Deno.realPath(findProgram("postgres"));
   if (USER.uid) await Deno.chown(folder, USER.uid, USER.gid);
   const options = { ...USER, cwd: folder };
@@ -84,14 +85,19 @@ export async function startPostgres({ durable = false } = {}) {
   const launch = () => {
     const args = ["-D", "data", "-h", "127.0.0.1", "-p", `${port}`, "-k", "", "-N", "200"];
     if (!durable) args.push("-F");
+    if (isSilent) args.push("-c", "log_min_messages=panic");
     const process = spawn(initdb.replace(/initdb$/, "postgres"), args, options);
-    return started(process, () => process.output.includes("ready to accept connections"));
+    return started(process, async () => {
+      const lines = (await Deno.readTextFile(`${folder}/data/postmaster.pid`)).split(/\s*\n/);
+      return lines[0] === `${process.pid}` && lines.includes("ready");
+    });
   };
   const urlAt = (port, role = "aldis", database = "postgres") =>
     `postgres://${role}@127.0.0.1:${port}/${database}`;
   // SIGQUIT is a crash of every process, after which the server recovers from its log.
   return manage(folder, launch, "SIGQUIT", {
     port,
+    urlAt,
     env: { DATABASE_URL: urlAt(port) },
     async connect({ through = port, role, database, ...options } = {}) {
       const connection = await connectPostgres(urlAt(through, role, database), options);

@@ -1,7 +1,7 @@
 /** A real Redis server, and clients of it. */
 
 import { redisBroker, redisStore } from "../../../redis.ts";
-import { freePort } from "../net.ts";
+import { reservePort } from "../ports.ts";
 import { spawn, started } from "../process.ts";
 import { findProgram } from "../programs.ts";
 import { manage } from "./manage.ts";
@@ -63,7 +63,7 @@ export function launchRedis(folder, port, args, { config = [], ready = "Ready to
 }
 
 export async function startRedis({ durable = true, args = [] } = {}) {
-  const [folder, port] = [await Deno.makeTempDir(), freePort()];
+  const [folder, port] = [await Deno.makeTempDir(), reservePort()];
   const saving = ["--save", "", "--appendonly", durable ? "yes" : "no", "--appendfsync", "always"];
   const urlAt = (port) => `redis://127.0.0.1:${port}`;
   return manage(folder, () => launchRedis(folder, port, [...saving, ...args]), "SIGKILL", {

@@ -1,6 +1,6 @@
 /** Several real Redis servers that work together: a cluster, or a pair under a sentinel. */
 
-import { freePort } from "../net.ts";
+import { reservePort } from "../ports.ts";
 import { eventually } from "../wait.ts";
 import { adapt, launchRedis, loadIoredis, loadNodeRedis, startRedis, tools } from "./redis.ts";
 
@@ -35,7 +35,7 @@ export const startCluster = () =>
   group(async (stack) => {
     const nodes = [];
     for (let i = 0; i < 3; i++) {
-      const bus = `${freePort()}`;
+      const bus = `${reservePort()}`;
       const node = await startNode(stack, "--cluster-enabled", "yes", "--cluster-port", bus);
       const [from, next] = [i, i + 1].map((n) => Math.floor(SLOTS * n / 3));
       await node.send("CLUSTER", "ADDSLOTSRANGE", `${from}`, `${next - 1}`);
@@ -93,7 +93,7 @@ export const startSentinel = () =>
     const primary = await startNode(stack, "--repl-diskless-sync-delay", "0");
     const replica = await startNode(stack, "--replicaof", host, `${primary.port}`);
     await eventually(async () => (await replica.send("ROLE"))[3] === "connected");
-    const [port, config] = [freePort(), `${primary.folder}/sentinel.conf`];
+    const [port, config] = [reservePort(), `${primary.folder}/sentinel.conf`];
     await Deno.writeTextFile(
       config,
       `sentinel monitor main ${host} ${primary.port} 1\nsentinel down-after-milliseconds main 1500\n`,
