@@ -2,6 +2,7 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { follow, readPage } from "./support/docs.ts";
 import { createProject } from "./support/generated.ts";
 import { ROOT } from "./support/process.ts";
 
@@ -16,7 +17,7 @@ const NOT_CHECKED = [
   "formats.md",
   "promise.md",
   "upgrading.md",
-  // docs_test.ts runs these.
+  // Tests run these.
   "guide.md",
   "testing.md",
   // This imports from JSR.
@@ -39,6 +40,12 @@ Deno.test("each reference page opens with an example that type-checks", async ()
     }
   }
   assertEquals(await project.deno("check", "--unstable-kv", "pages"), "");
+});
+
+Deno.test("the tests on the page on testing pass", async () => {
+  await using project = await createProject();
+  await follow(await readPage("testing"), project);
+  assertEquals(await project.deno("test", "-A"), "");
 });
 
 Deno.test("every link in the docs leads to a file, and to a heading if it names one", () => {

@@ -6,7 +6,8 @@ import { Connection } from "../../internal/redis/connection.ts";
 import { indexKey, logKey } from "../../internal/redis/keys.ts";
 import { RedisWakeSource } from "../../internal/redis/wake_source.ts";
 import { Signal } from "../../mod.ts";
-import { LIBRARIES, logOf, record, redisTest } from "../redis/support.ts";
+import { conformanceTest } from "../redis/conformance.ts";
+import { LIBRARIES, logOf, record, redisTest, SETUPS } from "../redis/support.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { range } from "../support/property.ts";
 import { recovered } from "../support/stores.ts";
@@ -15,6 +16,8 @@ import { delay, eventually } from "../support/wait.ts";
 
 const timeout = 20_000;
 const BRACES = ["a", "{a}", "a{", "}a", "{}", "{}{a}", "a}{b}", "я{🎉}"];
+
+SETUPS.slice(1).forEach(conformanceTest);
 
 redisTest("a cluster", async (cluster, t) => {
   await t.step("has a log and its index in one slot, whatever their braces", async () => {

@@ -97,8 +97,8 @@ const args = [
   ...map,
 ];
 
-// The slow suites mostly wait, for a silent link to be noticed or for a server to start.
-const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 2}`;
+// Many suites wait, for a silent link to be noticed or for a server to start.
+const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 3}`;
 const env = { DENO_JOBS, ALDIS_SCRATCH: scratch, ALDIS_PORTS: `${holdBlock().addr.port}` };
 
 async function runOnOldest() {
@@ -130,7 +130,9 @@ function runOnThis() {
     "--sanitize-resources",
     `--ignore=${ignored}`,
   ];
-  return run(Deno.execPath(), [...args, ...flags, ...files, ...given], env);
+  // Quick tests, and the type checks that they start, end before V8's last compiler pays for itself.
+  const tiers = ofFaults ? {} : { DENO_V8_FLAGS: "--max-opt=2" };
+  return run(Deno.execPath(), [...args, ...flags, ...files, ...given], { ...tiers, ...env });
 }
 
 const succeeded = await (onOldest ? runOnOldest() : runOnThis());

@@ -1,30 +1,15 @@
-// The code of the guide and of the page on testing, run as a reader would.
+// The code of the guide, run as a reader would, through restarts and a killed instance.
 
 import { assertEquals } from "@std/assert";
-import { browserTest } from "./support/browser.ts";
-import { createProject } from "./support/generated.ts";
-import { startNginx } from "./support/nginx.ts";
-import { ROOT, spawn, startApp } from "./support/process.ts";
-import { SERVERS } from "./support/stores.ts";
-import { becomes } from "./support/wait.ts";
+import { browserTest } from "../support/browser.ts";
+import { follow, readPage } from "../support/docs.ts";
+import { createProject } from "../support/generated.ts";
+import { startNginx } from "../support/nginx.ts";
+import { startApp } from "../support/process.ts";
+import { SERVERS } from "../support/stores.ts";
+import { becomes } from "../support/wait.ts";
 
 const SOURCES = ["main.ts", "notes.ts", "page.ts", "db.ts", "tables.ts"];
-
-const readPage = (name) => Deno.readTextFile(new URL(`docs/${name}.md`, ROOT));
-
-/** Saves each block that names its file, and runs each command. */
-async function follow(text, project, env = {}) {
-  for (const [, language, code] of text.matchAll(/```(\w+)\n([^]*?)```/g)) {
-    if (language !== "sh") await project.write(/^\/\/ (\S+)/.exec(code)[1], code);
-    for (const line of language === "sh" ? code.trim().split("\n") : []) {
-      const command = spawn(Deno.execPath(), line.split(" ").slice(1), {
-        cwd: project.folder,
-        env,
-      });
-      assertEquals((await command.exited).code, 0, command.output);
-    }
-  }
-}
 
 async function post(page, text) {
   await Promise.all([
@@ -108,9 +93,3 @@ browserTest("the guide's service works after each step", async (open, t) => {
 
   assertEquals(await project.deno("check", "steps"), "");
 }, { needs: ["postgres", "nginx"] });
-
-Deno.test("the tests on the page on testing pass", async () => {
-  await using project = await createProject();
-  await follow(await readPage("testing"), project);
-  assertEquals(await project.deno("test", "-A"), "");
-});
