@@ -4,6 +4,7 @@ import { Queue } from "../base/queue.ts";
 import { RecentKeys } from "../signal/keys.ts";
 import { type Broker, EMPTY_LOG_TTL, type LogCall, pageBytes, SERVER_LIMITS } from "./contract.ts";
 import { keeps, newest } from "./history.ts";
+import { Wakes } from "./wakes.ts";
 
 interface MemoryLog {
   readonly epoch: string;
@@ -21,7 +22,7 @@ const SWEEP_INTERVAL = 1000;
 /** It has no timer: expired logs count as missing, and later calls clear them out. */
 export function memoryBroker(): Broker {
   const logs = new Map<string, MemoryLog>();
-  const watchers = new Map<string, Set<{ wake(): void }>>();
+  const watchers = new Wakes();
   let sweptAt = 0;
 
   function find({ name, epoch }: LogCall): MemoryLog {
@@ -59,7 +60,7 @@ export function memoryBroker(): Broker {
     }
     log.expires = time + ttl;
     logs.set(name, log);
-    watchers.get(name)?.forEach(({ wake }) => wake());
+    watchers.wake(name);
   }
 
   return {
@@ -83,11 +84,6 @@ export function memoryBroker(): Broker {
       }
       return Promise.resolve({ epoch, head, records, ages });
     },
-    watch(name, wake) {
-      const watcher = { wake };
-      const all = watchers.get(name) ?? new Set();
-      watchers.set(name, all.add(watcher));
-      return () => void (all.delete(watcher) && all.size === 0 && watchers.delete(name));
-    },
+    watch: (name, wake) => watchers.add(name, wake),
   };
 }

@@ -6,6 +6,7 @@
 
 import { pause, withDeadline } from "../base/deadline.ts";
 import { IDLE_POLL, type LogPage, type LogState, POLL_TIMEOUT, QUICK_POLL } from "./contract.ts";
+import { type Wake, Wakes } from "./wakes.ts";
 
 /** What a wake-up connection reports. */
 export interface Ear {
@@ -38,8 +39,7 @@ export const PROBE = "\n";
 const RETRY_TIME = 1000;
 const RENEWAL_INTERVAL = 6 * 3_600_000;
 
-interface WatchedLog {
-  readonly wakes: Set<{ wake(appended?: LogPage): void }>;
+interface Notes {
   state?: LogState;
   /** A `woken` log is about to be read by its watchers. An `unannounced` change was read by others. */
   news?: "woken" | "unannounced";
@@ -47,7 +47,7 @@ interface WatchedLog {
 
 export class Watchers implements Ear {
   readonly #source: WakeSource;
-  readonly #logs = new Map<string, WatchedLog>();
+  readonly #logs = new Wakes<Notes>();
   /** Aborts when nothing is watched any more. */
   #watching: AbortController | undefined;
   /** Aborts to end the present connection. */
@@ -60,23 +60,25 @@ export class Watchers implements Ear {
     this.#source = source;
   }
 
-  readonly watch = (name: string, wake: (appended?: LogPage) => void): () => void => {
-    const watcher = { wake };
-    const log: WatchedLog = this.#logs.get(name) ?? { wakes: new Set() };
-    this.#logs.set(name, log);
-    log.wakes.add(watcher);
+  /** `onLast` is called when the log loses its last watcher. */
+  readonly watch = (name: string, wake: Wake, onLast?: () => void): () => void => {
+    const unwatch = this.#logs.add(name, wake, () => {
+      onLast?.();
+      if (this.#logs.size > 0) return;
+      for (const stop of [this.#watching, this.#listening, this.#resting]) stop?.abort();
+      this.#watching = undefined;
+    });
     if (!this.#watching) {
       const { signal } = this.#watching = new AbortController();
       this.#keepListening(signal);
       this.#keepPolling(signal);
     }
-    return () => {
-      if (log.wakes.delete(watcher) && log.wakes.size === 0) this.#logs.delete(name);
-      if (this.#logs.size > 0) return;
-      for (const stop of [this.#watching, this.#listening, this.#resting]) stop?.abort();
-      this.#watching = undefined;
-    };
+    return unwatch;
   };
+
+  has(name: string): boolean {
+    return this.#logs.has(name);
+  }
 
   /** Notes what a read found, for the next poll to compare. */
   saw(name: string, { epoch, head, lives }: LogState): void {
@@ -92,11 +94,11 @@ export class Watchers implements Ear {
 
   hear(name: string, appended?: LogPage): void {
     this.#hasHeard = true;
-    this.#wake([name], appended);
+    this.wake([name], appended);
   }
 
   connected(): void {
-    this.#wake(this.#logs.keys());
+    this.wake(this.#logs.keys());
   }
 
   doubt(): void {
@@ -104,12 +106,13 @@ export class Watchers implements Ear {
     this.#resting?.abort();
   }
 
-  #wake(names: Iterable<string>, appended?: LogPage): void {
+  /** Unlike `hear`, it is no proof that wake-ups arrive. */
+  wake(names: Iterable<string>, appended?: LogPage): void {
     for (const name of names) {
       const log = this.#logs.get(name);
       if (!log) continue;
       log.news = "woken";
-      for (const { wake } of log.wakes) wake(appended);
+      this.#logs.wake(name, appended);
     }
   }
 
@@ -145,14 +148,14 @@ export class Watchers implements Ear {
 
   async #poll(renew: boolean): Promise<boolean> {
     const logs = [...this.#logs].flatMap(([name, { state }]) => state ? [{ name, ...state }] : []);
-    this.#wake([...this.#logs].flatMap(([name, { news }]) => news === "unannounced" ? name : []));
+    this.wake([...this.#logs].flatMap(([name, { news }]) => news === "unannounced" ? name : []));
     try {
       const call = (signal: AbortSignal) => this.#source.poll(logs, renew, signal);
-      this.#wake(await withDeadline("poll the store", POLL_TIMEOUT, call));
+      this.wake(await withDeadline("poll the store", POLL_TIMEOUT, call));
       return true;
     } catch {
       // Each signal then finds the outage for itself, reports it and tries again.
-      this.#wake(this.#logs.keys());
+      this.wake(this.#logs.keys());
       return false;
     }
   }

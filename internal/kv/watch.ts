@@ -8,16 +8,11 @@
 
 import { pause, withDeadline } from "../base/deadline.ts";
 import { IDLE_POLL, POLL_TIMEOUT, QUICK_POLL } from "../broker/contract.ts";
+import { Wakes } from "../broker/wakes.ts";
 import { getAll, isRemote, type Kv, type KvEntry } from "./client.ts";
 import { logOf, needsRenewal, putState, stateKey } from "./layout.ts";
 import { finishDeletions } from "./removal.ts";
 import { Streams } from "./streams.ts";
-
-interface Watched {
-  readonly watchers: Set<{ wake(): void }>;
-  /** The log's state when it was last seen. */
-  entry?: KvEntry;
-}
 
 const PROBE_TTL = 600_000;
 /** So many of the longest states fit one write, with their checks. */
@@ -26,7 +21,8 @@ const RENEWED_AT_ONCE = 40;
 /** It lasts from the first watched log of a database to the last. */
 class Watch {
   readonly #kv: Kv;
-  readonly #logs = new Map<string, Watched>();
+  /** `entry` is a log's state when it was last seen. */
+  readonly #logs = new Wakes<{ entry: KvEntry }>();
   readonly #streams: Streams;
   readonly #unsure = new Set<string>();
   readonly #watching = new AbortController();
@@ -44,20 +40,13 @@ class Watch {
   }
 
   add(name: string, wake: () => void): () => void {
-    const watcher = { wake };
-    const log = this.#logs.get(name) ?? { watchers: new Set() };
-    if (log.watchers.add(watcher).size === 1) {
-      this.#logs.set(name, log);
-      this.#streams.add(name);
-    }
-    return () => {
-      if (!log.watchers.delete(watcher) || log.watchers.size > 0) return;
-      this.#logs.delete(name);
+    if (!this.#logs.has(name)) this.#streams.add(name);
+    return this.#logs.add(name, wake, () => {
       this.#streams.remove(name);
       if (this.#logs.size > 0) return;
       watches.delete(this.#kv);
       for (const stop of [this.#watching, this.#resting]) stop?.abort();
-    };
+    });
   }
 
   #see(name: string, entry: KvEntry): void {
@@ -65,11 +54,7 @@ class Watch {
     if (!log) return;
     const hasChanged = !log.entry || summary(log.entry) !== summary(entry);
     log.entry = entry;
-    if (hasChanged) this.#wake(name);
-  }
-
-  #wake(name: string): void {
-    this.#logs.get(name)?.watchers.forEach(({ wake }) => wake());
+    if (hasChanged) this.#logs.wake(name);
   }
 
   async #keepProbing(stop: AbortSignal): Promise<void> {
@@ -122,7 +107,7 @@ class Watch {
       names.forEach((name, i) => this.#see(name, entries[i]));
     } catch {
       // Each signal then finds the outage for itself, reports it and tries again.
-      for (const name of names) this.#wake(name);
+      for (const name of names) this.#logs.wake(name);
     }
   }
 }

@@ -19,9 +19,9 @@ import { type Driver, ignore, type Row } from "./driver.ts";
 import { driverOf } from "./drivers.ts";
 import { CHANNEL, keyText } from "./fragments.ts";
 import { Numbering } from "./numbering.ts";
+import { Reminders } from "./reminders.ts";
 import { BASIC, COMPLETE } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
-import { Wakes } from "./wakes.ts";
 
 const SWEEP_INTERVAL = 1000;
 /** How many records one `select` reads, on tables that have no index by topic. */
@@ -52,10 +52,9 @@ export function postgresBroker(client: PostgresClient | PgClient): Broker {
 
 function brokerOn(driver: Driver): Broker {
   const tables = new Tables(driver);
-  const wakes = new Wakes();
-  const numbering = new Numbering(driver, tables, (name) => wakes.wake(name));
-  const watchers = new Watchers({
-    listen: (ear, stop) => driver.listen(CHANNEL, wakes.around(ear), stop),
+  const numbering = new Numbering(driver, tables, (name) => watchers.wake([name]));
+  const watchers: Watchers = new Watchers({
+    listen: (ear, stop) => driver.listen(CHANNEL, reminders.around(ear), stop),
     poll: (logs, renew, signal) =>
       tables.use(signal, async (access) => {
         const list = logs.map(({ lives, ...log }) => ({
@@ -67,7 +66,7 @@ function brokerOn(driver: Driver): Broker {
         return rows.flatMap(([name]) => name || []);
       }),
   });
-
+  const reminders = new Reminders(watchers);
   let nextSweep = 0;
 
   /** Runs a read or an append, and lets it carry the upkeep of all logs. */
@@ -97,10 +96,7 @@ function brokerOn(driver: Driver): Broker {
       watchers.saw(call.name, page);
       return page;
     },
-    watch(name, wake) {
-      const stops = [watchers.watch(name, wake), wakes.add(name, wake)];
-      return () => stops.forEach((stop) => stop());
-    },
+    watch: (name, wake) => watchers.watch(name, wake, () => reminders.forget(name)),
     polls: true,
     select: (call, query) =>
       tables.use(

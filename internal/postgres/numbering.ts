@@ -8,8 +8,8 @@ import { newEpoch } from "../signal/position.ts";
 import type { Driver } from "./driver.ts";
 import { CHANNEL, IS_ALONE, literal } from "./fragments.ts";
 import { numberIfAny } from "./pending.ts";
+import { REMINDER } from "./reminders.ts";
 import type { Tables } from "./tables.ts";
-import { REMINDER } from "./wakes.ts";
 
 /** A round that numbered something is followed by a pause of four times its length, within these. */
 const MIN_BATCH_TIME = 10;

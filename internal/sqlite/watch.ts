@@ -3,6 +3,7 @@
  * once. For those of others, one timer asks SQLite whether the file has changed.
  */
 
+import { Wakes } from "../broker/wakes.ts";
 import type { Connection } from "./connection.ts";
 import { type Find, type Log, needsRenewal } from "./logs.ts";
 
@@ -10,12 +11,6 @@ const POLL_TIME = 20;
 /** Logs expire though the file does not change, so every so many polls look at them anyway. */
 const POLLS_PER_LOOK = 50;
 const RENEWAL_RETRY_TIME = 60_000;
-
-interface Watched {
-  readonly wakes: Set<{ wake(): void }>;
-  /** How the log stood when it was last seen. */
-  mark?: string;
-}
 
 /** Calls `look`, unless the database cannot be read right now. */
 type TryToRead = (look: (find: Find) => void) => void;
@@ -34,7 +29,8 @@ export class Watches {
   readonly db: Connection;
 
   readonly #tryToRead: TryToRead;
-  readonly #logs = new Map<string, Watched>();
+  /** `mark` is how a log stood when it was last seen. */
+  readonly #logs = new Wakes<{ mark: string }>();
   #timer: ReturnType<typeof setInterval> | undefined;
   #polls = 0;
   /** The file's `data_version` at the last look. */
@@ -46,19 +42,14 @@ export class Watches {
   }
 
   readonly watch = (name: string, wake: () => void): () => void => {
-    const watcher = { wake };
-    const log = this.#logs.get(name) ?? { wakes: new Set() };
-    this.#logs.set(name, log);
-    log.wakes.add(watcher);
     active.add(this);
     this.#timer ??= setInterval(() => this.#poll(), POLL_TIME);
-    return () => {
-      if (log.wakes.delete(watcher) && log.wakes.size === 0) this.#logs.delete(name);
+    return this.#logs.add(name, wake, () => {
       if (this.#logs.size > 0) return;
       active.delete(this);
       clearInterval(this.#timer);
       this.#timer = undefined;
-    };
+    });
   };
 
   saw(name: string, log: Log | undefined): void {
@@ -69,7 +60,7 @@ export class Watches {
     const mark = log ? `${log.epoch} ${log.head} ${attempt} ${log.lives}` : "";
     if (mark === watched.mark) return;
     watched.mark = mark;
-    for (const { wake } of watched.wakes) wake();
+    this.#logs.wake(name);
   }
 
   #poll(): void {
