@@ -34,17 +34,23 @@ export function reporter(
 }
 
 /** Waits for the time to pass, or for `stop`. */
-export function pause(milliseconds: number, stop: AbortSignal): Promise<void> {
+export function pause(milliseconds: number, stop?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
-    if (stop.aborted) return resolve();
+    if (stop?.aborted) return resolve();
     const end = () => {
       clearTimeout(timer);
-      stop.removeEventListener("abort", end);
+      stop?.removeEventListener("abort", end);
       resolve();
     };
     const timer = setTimeout(end, milliseconds);
-    stop.addEventListener("abort", end);
+    stop?.addEventListener("abort", end);
   });
+}
+
+export function untilAborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) =>
+    signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())
+  );
 }
 
 /** Waits for `work`, but no longer than `time`. */

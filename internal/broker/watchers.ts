@@ -4,7 +4,7 @@
  * are rare; when one does not, the connection is replaced and polls take over.
  */
 
-import { pause, withDeadline } from "../base/deadline.ts";
+import { pause, untilAborted, withDeadline } from "../base/deadline.ts";
 import { IDLE_POLL, type LogPage, type LogState, POLL_TIMEOUT, QUICK_POLL } from "./contract.ts";
 import { type Wake, Wakes } from "./wakes.ts";
 
@@ -159,10 +159,4 @@ export class Watchers implements Ear {
       return false;
     }
   }
-}
-
-export function untilAborted(signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) =>
-    signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())
-  );
 }

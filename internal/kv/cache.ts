@@ -1,6 +1,6 @@
 /** A cache's entries in Deno KV. */
 
-import { untilAborted } from "../broker/watchers.ts";
+import { untilAborted } from "../base/deadline.ts";
 import {
   type CacheSlot,
   type CacheStore,

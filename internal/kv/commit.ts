@@ -5,6 +5,7 @@
  */
 
 import { messageOf } from "../base/check.ts";
+import { pause } from "../base/deadline.ts";
 import { get, type Kv, type KvAtomic, type KvKey } from "./client.ts";
 
 /** One write at a time uses a receipt, so there are only as many as there were writes at once. */
@@ -53,7 +54,7 @@ export async function commit<T>(
         if (messageOf(error) !== "database is locked" || signal?.aborted) throw error;
       }
       const backoff = Math.random() * Math.min(2 ** failures, 20);
-      await new Promise((resolve) => setTimeout(resolve, backoff));
+      await pause(backoff);
     }
   } finally {
     spare.push(receipt);

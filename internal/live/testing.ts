@@ -1,5 +1,6 @@
 /** Runs a view without a browser or a server. */
 
+import { pause } from "../base/deadline.ts";
 import { deserialize, serialize } from "../broker/serial.ts";
 import { type EventInput, toEvent } from "./event.ts";
 import { type Child, fillIn, holderOf, MAX_DEPTH, type Rendered } from "./render.ts";
@@ -136,7 +137,7 @@ class Tested implements TestedView<unknown>, Host {
     const sessions = () => [...views].map((view) => view.#session);
     // A message that was just sent is on its way through microtasks, and may bring more.
     do {
-      await new Promise((resolve) => setTimeout(resolve));
+      await pause(0);
       await Promise.all(sessions().map((session) => session.settled()));
     } while (sessions().some(({ pending }) => pending > 0));
     if (failures.length > 0) throw failures[0];

@@ -1,5 +1,6 @@
 /** The lock that makes the migrations of all instances take turns. */
 
+import { pause } from "../base/deadline.ts";
 import type { Query } from "../database/types.ts";
 import { type Driver, ignore } from "./driver.ts";
 
@@ -12,7 +13,7 @@ const SETTINGS = { TimeZone: "UTC", client_min_messages: "warning" };
 /** It polls, since CREATE INDEX CONCURRENTLY would wait for a statement that waits for the lock. */
 async function lock(query: Query, attempt: string): Promise<void> {
   while ((await query(`SELECT 1 WHERE ${attempt}(${KEY})`)).length === 0) {
-    await new Promise((resolve) => setTimeout(resolve, RETRY));
+    await pause(RETRY);
   }
 }
 

@@ -1,7 +1,7 @@
 /** The driver for a `Pool` or a `Client` of `npm:pg`. */
 
 import type { EventEmitter } from "node:events";
-import { untilAborted } from "../broker/watchers.ts";
+import { untilAborted } from "../base/deadline.ts";
 import type { PgClient } from "./client.ts";
 import { type Driver, ignore } from "./driver.ts";
 import {

@@ -1,6 +1,7 @@
 /** The driver for `npm:postgres`, which itself closes a connection that ignores a cancel. */
 
-import { type Ear, untilAborted } from "../broker/watchers.ts";
+import { untilAborted } from "../base/deadline.ts";
+import type { Ear } from "../broker/watchers.ts";
 import type { PostgresClient, PostgresQueries } from "./client.ts";
 import { type Driver, ignore, type Row, type Session, SILENCE } from "./driver.ts";
 import { transact } from "./transact.ts";

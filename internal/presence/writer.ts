@@ -14,7 +14,6 @@ const HISTORY = inStore(readHistory({}));
 /** After so many writes that came too late, an instance asks the others to wait for it. */
 const PATIENCE = 4;
 const TURN_TIME = 1000;
-const NEVER = new AbortController().signal;
 
 export class Writer {
   readonly #store: Store;
@@ -39,7 +38,7 @@ export class Writer {
       }
       // Without this, an instance far from the store would lose every race.
       if (!this.#mustWait() && ++refusals % PATIENCE === 0) await this.note("turn");
-      else await pause(Math.random() * (this.#mustWait() ? 40 : 4 * refusals), NEVER);
+      else await pause(Math.random() * (this.#mustWait() ? 40 : 4 * refusals));
       await roster.catchUp();
     }
   }

@@ -5,8 +5,7 @@
  */
 
 import { setAlarm } from "../base/alarm.ts";
-import { pause } from "../base/deadline.ts";
-import { untilAborted } from "../broker/watchers.ts";
+import { pause, untilAborted } from "../base/deadline.ts";
 import type { Driver } from "./driver.ts";
 
 /** With 30 seconds between idle polls and 5 for one to fail, a silence lasts under 45. */

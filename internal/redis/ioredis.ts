@@ -1,6 +1,6 @@
 /** The driver for `npm:ioredis`: a `Redis`, also one that asks sentinels, or a `Cluster`. */
 
-import { untilAborted } from "../broker/watchers.ts";
+import { untilAborted } from "../base/deadline.ts";
 import { type Command, type Driver, type Duplicate, type Emitter, firstOf } from "./driver.ts";
 
 interface IoredisCommand {

@@ -1,6 +1,6 @@
 /** The driver for `npm:redis`: a client, a pool, a cluster or a sentinel. */
 
-import { untilAborted } from "../broker/watchers.ts";
+import { untilAborted } from "../base/deadline.ts";
 import { type Driver, type Duplicate, type Emitter, firstOf } from "./driver.ts";
 
 export interface NodeRedis extends Emitter {

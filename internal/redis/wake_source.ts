@@ -1,13 +1,8 @@
 /** Wake-ups through PUBLISH, and the poll that makes up for lost ones. */
 
+import { untilAborted } from "../base/deadline.ts";
 import { EMPTY_LOG_TTL, type LogPage } from "../broker/contract.ts";
-import {
-  type Ear,
-  PROBE,
-  untilAborted,
-  type WakeSource,
-  type Watched,
-} from "../broker/watchers.ts";
+import { type Ear, PROBE, type WakeSource, type Watched } from "../broker/watchers.ts";
 import { type Connection, script } from "./connection.ts";
 import { type Driver, hasCode } from "./driver.ts";
 import { logKey, wakeChannel } from "./keys.ts";

@@ -4,6 +4,7 @@
  */
 
 import { messageOf } from "../base/check.ts";
+import { pause } from "../base/deadline.ts";
 
 const RETRY_TIME = 1;
 const PAUSE_TIME = 3;
@@ -11,9 +12,7 @@ const STREAK_TIME = 40;
 /** The lock will not help a transaction that has read what another has changed since. */
 const BUSY_SNAPSHOT = 517;
 
-const sleep = (time: number) => new Promise((resolve) => setTimeout(resolve, time));
-
-export const beforeRetry = (): Promise<unknown> => sleep(RETRY_TIME);
+export const beforeRetry = (): Promise<unknown> => pause(RETRY_TIME);
 
 export function isLocked(error: unknown): boolean {
   return messageOf(error).includes("database is locked") &&
@@ -43,7 +42,7 @@ export class Streak {
     const now = performance.now();
     if (now - this.#end < PAUSE_TIME) {
       if (now - this.#start < STREAK_TIME) return;
-      await sleep(PAUSE_TIME);
+      await pause(PAUSE_TIME);
     }
     this.#start = performance.now();
   }
