@@ -20,10 +20,10 @@
 
 import { checkKey, show } from "./internal/base/check.ts";
 import { byteLength } from "./internal/base/text.ts";
-import { demandConditional, openStore } from "./internal/broker/adapter.ts";
-import { memoryBroker } from "./internal/broker/memory.ts";
+import { openStore } from "./internal/broker/adapter.ts";
+import { readConditionalOptions } from "./internal/broker/conditional.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
-import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
+import type { StoreOptions } from "./internal/broker/options.ts";
 import { deserialize, serialize } from "./internal/broker/serial.ts";
 import { Keeper } from "./internal/presence/keeper.ts";
 import type { Topic } from "./internal/signal/entry.ts";
@@ -88,14 +88,8 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
   constructor(options: PresenceOptions = {}) {
     super();
     if (options === TOPIC_VIEW) return;
-    const { broker = memoryBroker() } = options;
-    const given = readStoreOptions(
-      CREATE,
-      broker,
-      options.broker ? options : { name: "here", ...options },
-      150,
-    );
-    demandConditional(CREATE, broker);
+    const named = options.broker ? options : { name: "here", ...options };
+    const given = readConditionalOptions(CREATE, named, 150);
     const store = openStore({
       ...given,
       name: `aldis:presence:${given.name}`,

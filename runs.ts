@@ -23,9 +23,8 @@
 
 import { checkKey, isKey, show, wholeNumber } from "./internal/base/check.ts";
 import { MIB } from "./internal/base/text.ts";
-import { demandConditional } from "./internal/broker/adapter.ts";
-import { memoryBroker } from "./internal/broker/memory.ts";
-import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
+import { readConditionalOptions } from "./internal/broker/conditional.ts";
+import type { StoreOptions } from "./internal/broker/options.ts";
 import { iterateRun } from "./internal/runs/iterator.ts";
 import { RunLogs } from "./internal/runs/logs.ts";
 import type { Produce } from "./internal/runs/producer.ts";
@@ -84,14 +83,9 @@ export class Runs<T = string> {
 
   /** Checks the options. It does not touch the store until it is used. */
   constructor(options: RunsOptions = {}) {
-    const { broker = memoryBroker(), ttl = 3_600_000, maxBytes = 16 * MIB } = options;
-    const given = readStoreOptions(
-      CREATE,
-      broker,
-      options.broker ? options : { ...options, name: "runs" },
-      100,
-    );
-    demandConditional(CREATE, broker);
+    const { ttl = 3_600_000, maxBytes = 16 * MIB } = options;
+    const named = options.broker ? options : { ...options, name: "runs" };
+    const given = readConditionalOptions(CREATE, named, 100);
     this.#logs = new RunLogs(given, wholeNumber(CREATE, "ttl", ttl, { min: 1, max: MAX_TTL }));
     this.#maxBytes = wholeNumber(CREATE, "maxBytes", maxBytes, { min: 1 });
     this.#readers = new Readers(this.#logs, (id) => this.#runner?.producerOf(id));

@@ -4,7 +4,7 @@
  */
 
 import { andThen, type Awaitable } from "../base/awaitable.ts";
-import type { Stretch, Topic } from "../signal/entry.ts";
+import type { Topic } from "../signal/entry.ts";
 import type { Join, Log, Remote } from "../signal/log.ts";
 import type { Claim, Position } from "../signal/position.ts";
 import type { GapReason } from "../signal/types.ts";
@@ -93,19 +93,6 @@ export class Mirror implements Remote {
       ? this.archive.probe(sequence).then((page) => stampIn(page, sequence))
       : this.log.at(sequence).stamp;
     return andThen(asked, (stored) => this.store.judge(claim, stored, this.#lives));
-  }
-
-  read(topics: readonly Topic[], after: number): Promise<Stretch> {
-    return this.archive.read(topics, after);
-  }
-
-  readBack(
-    topics: readonly Topic[],
-    after: number,
-    until: number,
-    limit: number,
-  ): Promise<Stretch> {
-    return this.archive.readBack(topics, after, until, limit);
   }
 
   async delete(): Promise<void> {

@@ -71,19 +71,7 @@ function toColumn(table: string, name: string, draft: ColumnDraft | undefined): 
   checkName(place, name);
   if (SYSTEM_COLUMNS.test(name)) refuse(place, "that name is reserved");
   if (!draft) refuse(place, "it must be a column, such as s.text()");
-  const {
-    type,
-    max,
-    precision,
-    scale,
-    values,
-    sql,
-    nullable,
-    unique,
-    references,
-    renamedFrom,
-    defaults,
-  } = draft;
+  const { type, nullable, references, renamedFrom, defaults } = draft;
   const [given] = defaults;
 
   if (defaults.length > 1) refuse(place, "it has two defaults");
@@ -103,19 +91,10 @@ function toColumn(table: string, name: string, draft: ColumnDraft | undefined): 
     checkActions(place, references, [{ nullable, default: given }]);
   }
 
-  const column = {
-    name,
-    type,
-    max,
-    precision,
-    scale,
-    values,
-    sql,
-    nullable,
-    unique: type === "id" ? undefined : unique,
-    references,
-    renamedFrom,
-  };
+  const { max, precision, scale, values, sql } = draft;
+  const kind = { type, max, precision, scale, values, sql };
+  const unique = type === "id" ? undefined : draft.unique;
+  const column = { name, ...kind, nullable, unique, references, renamedFrom };
   if (typeof given !== "object") return { ...column, default: given };
   if ("sql" in given) {
     checkSql(place, given.sql);

@@ -34,16 +34,18 @@ export interface Join {
 
 /** The store that a log is the cache of. All but `send` and `join` reject while it is down. */
 export interface Remote {
+  readonly archive: {
+    /** The first stored entries after `after`, oldest first. They may begin before it. */
+    read(on: readonly Topic[], after: number): Promise<Stretch>;
+    /** The last stored entries after `after` and up to `until`, newest first. */
+    readBack(on: readonly Topic[], after: number, until: number, limit: number): Promise<Stretch>;
+  };
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void>;
   /** Resolves once the log ends where the store did at the call, or later. */
   refresh(): Promise<void>;
   join(isResume: boolean): Join;
   /** Why the holder of an id up to the head cannot go on from there, if it cannot. */
   judge(claim: Claim): Awaitable<GapReason | undefined>;
-  /** The first stored entries after `after`, oldest first. They may begin before it. */
-  read(topics: readonly Topic[], after: number): Promise<Stretch>;
-  /** The last stored entries after `after` and up to `until`, newest first. */
-  readBack(topics: readonly Topic[], after: number, until: number, limit: number): Promise<Stretch>;
   delete(): Promise<void>;
   setListening(listening: boolean): void;
 }

@@ -59,7 +59,7 @@ async function collect(
   const found: Entry[] = [];
   while (until > start && found.length < wanted) {
     const { entries, reached, dropped } = log.needsStore(until - 1)
-      ? await log.remote!.readBack(topics, start, until, wanted - found.length)
+      ? await log.remote!.archive.readBack(topics, start, until, wanted - found.length)
       : log.readBack(topics, start, until, wanted - found.length);
     if (isStrict && dropped > start) return undefined;
     for (const entry of entries) {

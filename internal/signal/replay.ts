@@ -42,7 +42,9 @@ export class Replay<T> {
 
   async load(): Promise<void> {
     await Promise.all(this.#feed.parts.map(async ({ log, topics }, i) => {
-      if (this.#lacks(i)) this.#loaded[i] = await log.remote!.read(topics, this.#reached[i]);
+      if (this.#lacks(i)) {
+        this.#loaded[i] = await log.remote!.archive.read(topics, this.#reached[i]);
+      }
     }));
   }
 
