@@ -6,51 +6,46 @@
 import type { DomElement } from "./dom.ts";
 import { isCustom, LENT } from "./elements.ts";
 
-export interface Attributes {
-  /** Notes that `element` and all inside it were made from `source`. */
-  note(element: DomElement, source: DomElement): void;
-  /** Gives the names of those that changed. */
-  update(element: DomElement, next: DomElement): string[];
-  /** What the last render gave it, if that is known. */
-  renderedOn(element: DomElement): ReadonlyMap<string, string> | undefined;
+function read(element: DomElement): Map<string, string> {
+  const all = new Map(
+    element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]),
+  );
+  // A lent id is no part of the render.
+  if (all.get("id")?.startsWith(LENT)) all.delete("id");
+  return all;
 }
 
-export function trackAttributes(root: DomElement): Attributes {
-  const rendered = new WeakMap<DomElement, Map<string, string>>();
-
-  function read(element: DomElement): Map<string, string> {
-    const all = new Map(
-      element.getAttributeNames().map((name) => [name, element.getAttribute(name)!]),
-    );
-    // A lent id is no part of the render.
-    if (all.get("id")?.startsWith(LENT)) all.delete("id");
-    return all;
+/** What the last render gave each element, where that is known. */
+export class RenderedAttributes extends WeakMap<DomElement, ReadonlyMap<string, string>> {
+  constructor(root: DomElement) {
+    super();
+    // What a custom element or the user has done before the script came must not count as rendered.
+    for (const element of root.querySelectorAll("*")) {
+      if (isCustom(element)) continue;
+      const attributes = read(element);
+      if (element.localName === "details") attributes.delete("open");
+      this.set(element, attributes);
+    }
   }
 
-  function note(element: DomElement, source: DomElement): void {
-    rendered.set(element, read(source));
+  /** Notes that `element` and all inside it were made from `source`. */
+  note(element: DomElement, source: DomElement): void {
+    this.set(element, read(source));
     let [child, from] = [element, source].map((parent) =>
       (parent.localName === "template" && parent.content || parent).firstElementChild
     );
     for (; child && from; child = child.nextElementSibling) {
       // A custom element may have added children of its own by now.
       if (`${child.localName}` !== `${from.localName}`) continue;
-      note(child, from);
+      this.note(child, from);
       from = from.nextElementSibling;
     }
   }
 
-  // What a custom element or the user has done before the script came must not count as rendered.
-  for (const element of root.querySelectorAll("*")) {
-    if (isCustom(element)) continue;
-    const attributes = read(element);
-    if (element.localName === "details") attributes.delete("open");
-    rendered.set(element, attributes);
-  }
-
-  function update(element: DomElement, next: DomElement): string[] {
-    const [before = new Map<string, string>(), now] = [rendered.get(element), read(next)];
-    rendered.set(element, now);
+  /** Gives the names of those that changed. */
+  update(element: DomElement, next: DomElement): string[] {
+    const [before = new Map<string, string>(), now] = [this.get(element), read(next)];
+    this.set(element, now);
     const changed = [...new Set([...before.keys(), ...now.keys()])].filter((name) =>
       before.get(name) !== now.get(name) && (now.get(name) ?? null) !== element.getAttribute(name)
     );
@@ -65,6 +60,4 @@ export function trackAttributes(root: DomElement): Attributes {
     }
     return changed;
   }
-
-  return { note, update, renderedOn: (element) => rendered.get(element) };
 }

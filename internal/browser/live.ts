@@ -5,7 +5,7 @@ import { followHistory } from "./history.ts";
 import type { Templates } from "./patch.ts";
 import type { FromBrowser, FromServer } from "./protocol.ts";
 import { keepSocket } from "./socket.ts";
-import { openView, type PageView } from "./view.ts";
+import { PageView } from "./view.ts";
 
 interface Place {
   readonly id: number;
@@ -57,7 +57,7 @@ export function startLive(morpher: Morpher): void {
     }
     for (const root of roots) {
       const [id, token] = [++ids, root.getAttribute("live-token")];
-      const view = openView(root, id, send, morpher);
+      const view = new PageView(root, id, send, morpher);
       places.set(id, { id, root, view, token, standing: "outside", hasConnected: false });
     }
     if (roots.size === 0) return;

@@ -3,7 +3,7 @@
  * attributes and the values of controls are left to others.
  */
 
-import { trackAttributes } from "./attributes.ts";
+import { RenderedAttributes } from "./attributes.ts";
 import { browser, type DomElement, type Morpher } from "./dom.ts";
 import { EDITABLE, isCustom, templateOf } from "./elements.ts";
 import { involveHtmx } from "./htmx.ts";
@@ -20,7 +20,7 @@ export interface Morph {
 }
 
 export function createMorph(root: DomElement, morpher: Morpher): Morph {
-  const attributes = trackAttributes(root);
+  const attributes = new RenderedAttributes(root);
   const contents = new WeakMap<DomElement, string>();
   const noteContents = () => {
     for (const editable of root.querySelectorAll(EDITABLE)) {
@@ -141,7 +141,7 @@ export function createMorph(root: DomElement, morpher: Morpher): Morph {
     showModals();
     // The browser closes a new item of an accordion if the one before it has yet to close.
     for (const item of added.filter(({ localName }) => localName === "details")) {
-      if (attributes.renderedOn(item)?.has("open")) item.toggleAttribute("open", true);
+      if (attributes.get(item)?.has("open")) item.toggleAttribute("open", true);
     }
     const players = [...added, ...having("src")].filter(({ localName }) => localName === "source");
     for (const player of new Set(players.map(({ parentElement }) => parentElement))) {
@@ -160,7 +160,7 @@ export function createMorph(root: DomElement, morpher: Morpher): Morph {
   }
 
   function reopen(dialog: DomElement): void {
-    if (!attributes.renderedOn(dialog)?.has("open")) return;
+    if (!attributes.get(dialog)?.has("open")) return;
     dialog.toggleAttribute("open", true);
     showModals();
   }

@@ -3,7 +3,7 @@
  * lends each pair an id for the time of a morph.
  */
 
-import type { Attributes } from "./attributes.ts";
+import type { RenderedAttributes } from "./attributes.ts";
 import type { DomElement } from "./dom.ts";
 import { closest, contains, EDITABLE, isCustom, LENT, matches } from "./elements.ts";
 import { streamOf } from "./htmx.ts";
@@ -31,13 +31,13 @@ export function pairElements(
   content: DomElement,
   /** The elements with the focus or a scroll position. */
   inUse: readonly DomElement[],
-  attributes: Attributes,
+  attributes: RenderedAttributes,
 ): () => void {
   let ids = 0;
 
   /** Empty if the render gave it none, and `undefined` if no render is known to have made it. */
   function renderedId(element: DomElement): string | undefined {
-    const rendered = attributes.renderedOn(element);
+    const rendered = attributes.get(element);
     return rendered && (rendered.get("id") ?? "");
   }
 
