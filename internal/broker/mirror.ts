@@ -28,12 +28,6 @@ export interface Observer {
   wake(): void;
 }
 
-interface Waiter {
-  readonly stop: AbortSignal | undefined;
-  resolve(): void;
-  reject(error: unknown): void;
-}
-
 /**
  * A `blank` log knows nothing of its store. A `loaded` one has been read. A `followed` one also has
  * listeners and has caught up since they came, so it reads every record.
@@ -50,7 +44,7 @@ export class Mirror implements Remote {
 
   readonly #outbox: Outbox;
   readonly #observer: Observer | undefined;
-  #waiters: Waiter[] = [];
+  readonly #waiters: (PromiseWithResolvers<void> & { stop?: AbortSignal })[] = [];
   #unwatch: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #standing: Standing = "blank";
@@ -77,10 +71,10 @@ export class Mirror implements Remote {
   }
 
   refresh(stop?: AbortSignal): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.#waiters.push({ stop, resolve, reject });
-      this.#wake();
-    });
+    const waiter = { ...Promise.withResolvers<void>(), stop };
+    this.#waiters.push(waiter);
+    this.#wake();
+    return waiter.promise;
   }
 
   join(isResume: boolean): Join {

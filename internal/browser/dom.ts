@@ -17,6 +17,7 @@ export interface DomEvent {
 }
 
 export interface DomAttribute {
+  value: string;
   cloneNode(): DomAttribute;
 }
 
@@ -86,6 +87,8 @@ export interface DomElement extends DomTarget {
 
 interface Browser extends DomTarget {
   readonly document: DomElement & {
+    readonly baseURI: string;
+    readonly documentElement: DomElement;
     readonly body: DomElement;
     readonly activeElement: DomElement | null;
     readonly currentScript: DomElement;
@@ -116,6 +119,8 @@ interface Browser extends DomTarget {
   ) => { observe(root: unknown, what: object): void };
   readonly htmx?: {
     readonly version: string;
+    readonly config: { sse?: object };
+    createEventSource?(url: string): unknown;
     process(root: DomElement, force?: boolean): void;
     trigger(target: DomElement, name: string): void;
     swap(target: DomElement, content: string, how: object): void;

@@ -3,39 +3,27 @@
  * breaks.
  */
 
+import { browser, type DomElement } from "./dom.ts";
 import type { Block } from "./parser.ts";
 import { type ListenStatus, readStream, type StreamOptions } from "./stream.ts";
 
-interface Element {
-  readonly attributes: Iterable<{ readonly name: string; value: string }>;
-  setAttribute(name: string, value: string): void;
-}
-
-interface HtmxPage {
-  readonly htmx: { config: { sse?: object }; createEventSource?(url: string): unknown };
-  readonly document: EventTarget & {
-    readonly baseURI: string;
-    readonly documentElement: Element;
-    querySelectorAll(selector: string): Iterable<Element>;
-  };
-}
-
 /** What htmx 4 knows of a request. */
 interface RequestContext {
-  readonly sourceElement: Element;
+  readonly sourceElement: DomElement;
   readonly request: { readonly method: string; readonly action: string };
   fetch?(url: string, init: StreamOptions): Response;
 }
 
 export function adoptHtmx(): void {
-  const { htmx, document } = globalThis as unknown as HtmxPage;
+  const [htmx, document] = [browser.htmx!, browser.document];
   const lastIds = new Map<string, string>();
   const statuses = new Map<object, string>();
 
   const resolve = (url: string) => new URL(url, document.baseURI);
   const streamOf = (url: string) => resolve(url).href.replace(/[?&]lastEventId=[^&]*/, "");
-  const connectsTo = ({ attributes }: Element) =>
-    [...attributes].filter(({ name }) => /sse.connect$/.test(name));
+  const connectsTo = (element: DomElement) =>
+    element.getAttributeNames().filter((name) => /sse.connect$/.test(name))
+      .map((name) => element.getAttributeNode(name)!);
 
   function show(stream: object, status: ListenStatus | "failed"): void {
     if (status === "closed") statuses.delete(stream);
@@ -100,8 +88,8 @@ export function adoptHtmx(): void {
   });
 
   htmx.config.sse = { ...htmx.config.sse, pauseOnBackground: false };
-  document.addEventListener("htmx:before:request", (event) => {
-    const { ctx } = (event as CustomEvent<{ ctx: RequestContext }>).detail;
+  document.addEventListener("htmx:before:request", ({ detail }) => {
+    const { ctx } = detail as { ctx: RequestContext };
     const { method, action } = ctx.request;
     const isConnect = ({ value }: { value: string }) =>
       resolve(value).pathname === resolve(action).pathname;

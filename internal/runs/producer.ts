@@ -10,7 +10,7 @@ import { Queue } from "../base/queue.ts";
 import { byteLength } from "../base/text.ts";
 import type { LogPage } from "../broker/contract.ts";
 import type { Store } from "../broker/store.ts";
-import { append, type Note, writeNote, writeToken } from "./logs.ts";
+import { append, type Note, type RunLogs, writeNote, writeToken } from "./logs.ts";
 
 /** Makes the output of a run. */
 export type Produce<T> = (run: {
@@ -20,12 +20,11 @@ export type Produce<T> = (run: {
 
 export interface ProducerHost {
   readonly maxBytes: number;
-  /** The time to live of a log whose run is going on, and of one that has ended. */
+  readonly logs: RunLogs;
+  /** The time to live of a log whose run is going on. */
   readonly ttlWhileRunning: number;
-  readonly ttl: number;
   /** Asks for a call of `write`. */
   flushSoon(producer: Producer): void;
-  inTurn<T>(records: number, call: () => Promise<T>): Promise<T>;
 }
 
 /** How much may wait for the store before the producer is held back, and is kept once it is written. */
@@ -133,7 +132,7 @@ export class Producer {
 
   /** Writes one batch. After a failure it is safe to call again. */
   write(): Promise<void> {
-    return this.#host.inTurn(
+    return this.#host.logs.inTurn(
       Math.min(this.unwritten, this.store.limits.batch),
       () => this.#write(),
     );
@@ -151,7 +150,7 @@ export class Producer {
     }
     const isLast = this.#state === "ending" &&
       this.#head + batch.length === this.#base + this.#records.length;
-    const ttl = isLast ? this.#host.ttl : this.#host.ttlWhileRunning;
+    const ttl = isLast ? this.#host.logs.ttl : this.#host.ttlWhileRunning;
     const { epoch, head, isStored } = await append(this.store, batch, ttl, this.#head);
     if (!isStored) return await this.recover(head);
     this.renewedAt = Date.now();

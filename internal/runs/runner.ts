@@ -41,12 +41,11 @@ interface OwnRun {
 
 export class Runner implements ProducerHost, Work {
   readonly maxBytes: number;
-  readonly ttl: number;
+  readonly logs: RunLogs;
   readonly ttlWhileRunning: number;
   readonly finished: Promise<void>;
 
   readonly #name = newEpoch();
-  readonly #logs: RunLogs;
   readonly #hooks: RunnerHooks;
   readonly #life: Store;
   readonly #inbox: Tail;
@@ -65,12 +64,11 @@ export class Runner implements ProducerHost, Work {
   #isFailing = false;
 
   constructor(logs: RunLogs, maxBytes: number, hooks: RunnerHooks) {
-    this.#logs = logs;
+    this.logs = logs;
     this.#hooks = hooks;
     this.#life = logs.lifeOf(this.#name);
     this.#inbox = new Tail(logs.inboxOf(this.#name), logs);
     this.maxBytes = maxBytes;
-    this.ttl = logs.ttl;
     // If the runner dies, its runs must last until that is noticed, and then for their whole ttl.
     this.#renewal = Math.max(MIN_RENEWAL, Math.floor(logs.ttl / 10));
     this.ttlWhileRunning = logs.ttl + this.#renewal + SILENCE + BENEFIT_OF_DOUBT;
@@ -88,7 +86,7 @@ export class Runner implements ProducerHost, Work {
   start(id: string, produce: Produce<unknown>): Promise<boolean | undefined> {
     const earlier = this.#runs.get(id);
     if (earlier) return this.#startAgain(earlier);
-    const producer = new Producer(this.#logs.ofRun(id), this.#name, this);
+    const producer = new Producer(this.logs.ofRun(id), this.#name, this);
     const started = this.#record(producer);
     this.#ids.set(producer, id);
     this.#writing.add(producer);
@@ -108,10 +106,6 @@ export class Runner implements ProducerHost, Work {
   /** The server has stopped, and its grace is over. */
   end(): void {
     for (const { producer } of this.#runs.values()) producer.end("lost");
-  }
-
-  inTurn<T>(records: number, call: () => Promise<T>): Promise<T> {
-    return this.#logs.inTurn(records, call);
   }
 
   flushSoon(producer: Producer): void {
@@ -136,7 +130,7 @@ export class Runner implements ProducerHost, Work {
       await started;
       return false;
     } catch (error) {
-      await within(this.#logs.options.timeout, settled);
+      await within(this.logs.options.timeout, settled);
       if (producer.hasStarted) return false;
       if (!producer.isOver) throw error;
     }
@@ -200,10 +194,10 @@ export class Runner implements ProducerHost, Work {
   /** Nobody else would take a run for lost while its runner is alive. */
   async #endAbandoned(): Promise<void> {
     await Promise.allSettled([...this.#abandoned].map(async ([id, until]) => {
-      const store = this.#logs.ofRun(id);
-      const standing = await this.inTurn(1, () => this.#logs.standingOf(store));
+      const store = this.logs.ofRun(id);
+      const standing = await this.logs.inTurn(1, () => this.logs.standingOf(store));
       if (standing?.status === "running" && standing.runner === this.#name) {
-        if (!this.#runs.has(id)) await this.#logs.end(store, standing, "lost");
+        if (!this.#runs.has(id)) await this.logs.end(store, standing, "lost");
       } else if (Date.now() > until) this.#abandoned.delete(id);
     }));
   }

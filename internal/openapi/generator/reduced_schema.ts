@@ -1,5 +1,7 @@
 /** A schema, reduced to what the generator writes types and decoders from. */
 
+import type { Coverage as Evaluated } from "../runtime/rules.ts";
+
 export interface Named {
   readonly name: string;
   readonly description: string | undefined;
@@ -18,15 +20,7 @@ export interface Property {
 
 export type Bounds = Readonly<Record<string, number | boolean | undefined>>;
 
-/** The members that one schema evaluates, for a value that fits all of `when`. */
-export interface Coverage {
-  readonly when: readonly Shape[];
-  readonly all?: boolean;
-  readonly names?: readonly string[];
-  readonly patterns?: readonly string[];
-  readonly first?: number;
-  readonly contains?: Shape;
-}
+export type Coverage = Evaluated<Shape> & { readonly when: readonly Shape[] };
 
 /** A keyword that gives no type. `member` is for some properties, items or names. */
 export type Rule =

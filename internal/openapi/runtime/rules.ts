@@ -143,9 +143,9 @@ export function contains(
 }
 
 /** The members that one schema evaluates. */
-export interface Coverage {
+export interface Coverage<Of = Schema> {
   /** It counts only for a value that fits all of these. */
-  readonly when?: readonly Schema[];
+  readonly when?: readonly Of[];
   /** Whether it evaluates every member. */
   readonly all?: boolean;
   /** The names of properties. */
@@ -155,7 +155,7 @@ export interface Coverage {
   /** How many items from the start. */
   readonly first?: number;
   /** The items that fit this. */
-  readonly contains?: Schema;
+  readonly contains?: Of;
 }
 
 /** `unevaluatedProperties` or `unevaluatedItems`: `rest` is for the members that nothing covers. */
