@@ -34,11 +34,7 @@ class Receipt extends Promise<void> {
   }
 }
 
-interface Send {
-  receipt: Receipt;
-  resolve(): void;
-  reject(error: unknown): void;
-}
+type Send = PromiseWithResolvers<void> & { readonly promise: Receipt };
 
 interface Batch {
   readonly records: string[];
@@ -78,8 +74,7 @@ export class Outbox {
   }
 
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void> {
-    const send = {} as Send;
-    send.receipt = new Receipt((resolve, reject) => Object.assign(send, { resolve, reject }));
+    const send = Receipt.withResolvers<void>() as Send;
     try {
       const { key, transaction } = readSendOptions(this.#action, options);
       if (key !== undefined) this.#store.checkKeys();
@@ -93,7 +88,7 @@ export class Outbox {
     } catch (error) {
       this.#fail(send, error);
     }
-    return send.receipt;
+    return send.promise;
   }
 
   #sizeOf(record: string): number {
@@ -121,8 +116,8 @@ export class Outbox {
     batch.bytes += bytes;
     this.#waiting++;
     this.#waitingBytes += bytes;
-    this.#last = send.receipt;
-    this.#noteSend(async () => await send.receipt.isStored() ? batch.locate!(index) : undefined);
+    this.#last = send.promise;
+    this.#noteSend(async () => await send.promise.isStored() ? batch.locate!(index) : undefined);
     if (this.#isDraining) return;
     this.#isDraining = true;
     queueMicrotask(() => this.#drain());
@@ -148,7 +143,7 @@ export class Outbox {
     this.#isDraining = false;
   }
 
-  #fail({ receipt, reject }: Send, error: unknown): void {
+  #fail({ promise: receipt, reject }: Send, error: unknown): void {
     reject(error);
     // `await` calls `then` one microtask late, so the check waits for one more.
     receipt.isStored().then(() => {

@@ -1,6 +1,7 @@
 /** The stored form of a message: `[version, stamp, topics, value]`, on one line. */
 
 import type { Topic } from "../signal/entry.ts";
+import { newStamp } from "../signal/position.ts";
 import type { LogPage } from "./contract.ts";
 import { deserialize, serialize } from "./serial.ts";
 
@@ -25,6 +26,16 @@ export function readRecord(text: string): StoredMessage | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** A note is a record on no topic. It has the version of the format that it is part of. */
+export function noteRecord(version: number, note: readonly unknown[], action: string): string {
+  return writeRecord({ stamp: newStamp(), topics: [], value: [version, ...note] }, action);
+}
+
+export function noteIn<Note>(version: number, record: StoredMessage | undefined): Note | undefined {
+  const note = record?.topics.length === 0 && record.value;
+  return Array.isArray(note) && note[0] === version ? note.slice(1) as Note : undefined;
 }
 
 /** Reads a record's stamp without its value. NaN if it is damaged. */

@@ -3,10 +3,9 @@
  * note states all about one member, so the roster is the last note of each, and older ones can go.
  */
 
-import { readRecord, stampIn, writeRecord } from "../broker/record.ts";
+import { noteIn, noteRecord, readRecord, stampIn } from "../broker/record.ts";
 import type { Store } from "../broker/store.ts";
 import type { Topic } from "../signal/entry.ts";
-import { newStamp } from "../signal/position.ts";
 
 export interface Member {
   readonly topic: Topic;
@@ -42,17 +41,7 @@ const VERSION = 1;
 
 export const idOf = (topic: Topic, key: string): string => JSON.stringify([topic, key]);
 
-export function writeNote(note: Note): string {
-  return writeRecord(
-    { stamp: newStamp(), topics: [], value: [VERSION, ...note] },
-    "keep a presence",
-  );
-}
-
-function noteIn({ topics, value }: { topics: readonly Topic[]; value: unknown }): Note | undefined {
-  const isNote = topics.length === 0 && Array.isArray(value) && value[0] === VERSION;
-  return isNote ? value.slice(1) as Note : undefined;
-}
+export const writeNote = (note: Note): string => noteRecord(VERSION, note, "keep a presence");
 
 export class Roster {
   /** In the order of their last notes. */
@@ -111,8 +100,8 @@ export class Roster {
     if (sequence <= this.head) return;
     const record = readRecord(text);
     [this.head, this.#stamp] = [sequence, record?.stamp];
-    const note = record && noteIn(record);
-    if (!note) return;
+    const note = noteIn<Note>(VERSION, record);
+    if (!record || !note) return;
     // Where the store has no clock, the writer's counts, but only between the last read and now.
     const time = age === undefined
       ? Math.min(Math.max(record.stamp / 1000, this.#readAt), Date.now())
@@ -139,8 +128,7 @@ export class Roster {
 
   async #startOver(head: number): Promise<void> {
     const { epoch, records: [last] } = await this.#store.read(head - 1, 1);
-    const record = last && readRecord(last[1]);
-    const note = record && noteIn(record);
+    const note = noteIn<Note>(VERSION, last && readRecord(last[1]));
     for (const map of [this.members, this.beats, this.#byTopic]) map.clear();
     this.head = note?.[0] === "beat" || note?.[0] === "turn" ? Math.max(0, note[2] - 1) : 0;
     this.#epoch = epoch;

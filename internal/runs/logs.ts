@@ -8,7 +8,7 @@
 import { type LogOptions, openStore } from "../broker/adapter.ts";
 import type { LogPage } from "../broker/contract.ts";
 import { EVERYTHING } from "../broker/history.ts";
-import { readRecord, writeRecord } from "../broker/record.ts";
+import { noteIn, noteRecord, readRecord, writeRecord } from "../broker/record.ts";
 import type { Store, Written } from "../broker/store.ts";
 import { Turns } from "../broker/turns.ts";
 import type { EndStatus } from "../signal/finite.ts";
@@ -35,16 +35,12 @@ export function writeToken(value: unknown, action: string): string {
   return writeRecord({ stamp: newStamp(), topics: ON_DEFAULT_TOPIC, value }, action);
 }
 
-export function writeNote(...note: Note): string {
-  return writeRecord({ stamp: newStamp(), topics: [], value: [VERSION, ...note] }, "keep a run");
-}
+export const writeNote = (...note: Note): string => noteRecord(VERSION, note, "keep a run");
 
 /** A record that cannot be read ends the run for its reader, since a run never has a gap. */
 export function readLine(text: string): { value: unknown } | Note {
   const record = readRecord(text);
-  if (record?.topics.length) return record;
-  const note = record?.value;
-  return Array.isArray(note) && note[0] === VERSION ? note.slice(1) as Note : ["end", "lost"];
+  return record?.topics.length ? record : noteIn<Note>(VERSION, record) ?? ["end", "lost"];
 }
 
 export function append(

@@ -11,17 +11,14 @@ import { GapError, type GapReason, LagError, type Message } from "./types.ts";
 const PAGE_BYTES = 1024 * 1024;
 const DONE = Object.freeze({ done: true, value: undefined });
 
-interface Waiter<Item> {
-  resolve(result: IteratorResult<Item, undefined>): void;
-  reject(error: Error): void;
-}
+type Next<Item> = IteratorResult<Item, undefined>;
 
 export class Subscriber<T, Item> extends Follower<T> implements Loop {
   readonly #select: (message: Message<T>) => Item;
   readonly #abort: AbortSignal | undefined;
   readonly #maxLag: number;
   readonly #queue = new Queue<Message<T>>();
-  readonly #waiters: Waiter<Item>[] = [];
+  readonly #waiters: Omit<PromiseWithResolvers<Next<Item>>, "promise">[] = [];
   /** The replay is already in memory, so it does not count as lag. */
   #replayed = 0;
   #lastId = "";
@@ -59,7 +56,7 @@ export class Subscriber<T, Item> extends Follower<T> implements Loop {
     return this;
   }
 
-  next(): Promise<IteratorResult<Item, undefined>> {
+  next(): Promise<Next<Item>> {
     const message = this.#queue.shift();
     if (message) {
       if (this.#replayed > 0) this.#replayed--;
@@ -76,7 +73,7 @@ export class Subscriber<T, Item> extends Follower<T> implements Loop {
     return error ? Promise.reject(error) : Promise.resolve(DONE);
   }
 
-  return(): Promise<IteratorResult<Item, undefined>> {
+  return(): Promise<Next<Item>> {
     this[Symbol.dispose]();
     return Promise.resolve(DONE);
   }
