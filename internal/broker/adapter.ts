@@ -148,7 +148,7 @@ class Adapter implements Store {
   }
 
   select(query: LogQuery): Promise<LogSelection> {
-    if (!this.#broker.select) return scan(this.read, query, this.pageRecords);
+    if (!this.#broker.select) return scan(this.read, query, { span: this.pageRecords });
     const limit = Math.min(query.limit, this.pageRecords);
     return this.#page((call) => this.#broker.select!(call, { ...query, limit }));
   }

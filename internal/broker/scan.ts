@@ -13,7 +13,11 @@ export const ANY_TOPIC = "any";
 const MAX_SEARCH = 20_000;
 
 /** Selects from one page of up to `span` records. Any that is missing may have been on the topics. */
-export async function scan(read: Read, query: LogQuery, span: number): Promise<LogSelection> {
+export async function scan(
+  read: Read,
+  query: LogQuery,
+  { span, byCountAlone }: { span: number; byCountAlone?: boolean },
+): Promise<LogSelection> {
   const { after, until, limit, backwards } = query;
   let from, to: number, page;
   span = Math.max(0, Math.min(span, until - after));
@@ -42,7 +46,12 @@ export async function scan(read: Read, query: LogQuery, span: number): Promise<L
   const usualSize = stored.reduce((sum, [, text]) => sum + text.length, 0) / stored.length;
   const records = found.slice(0, limit).map(([sequence, text]) => {
     const age = Math.max(0, Date.now() - (stampOf(text) || 0) / 1000);
-    return [sequence, text, age, (head - sequence + 1) * usualSize] as const;
+    return [
+      sequence,
+      text,
+      age,
+      byCountAlone ? text.length : (head - sequence + 1) * usualSize,
+    ] as const;
   });
   // The oldest are dropped first, so there is nothing to find before a dropped one.
   const reached = backwards ? next ?? (dropped > 0 ? after : from) : (next ?? to + 1) - 1;

@@ -24,8 +24,8 @@ import { BASIC, COMPLETE } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
 
 const SWEEP_INTERVAL = 1000;
-/** How many records one `select` reads, on tables that have no index by topic. */
-const SCAN_SPAN = 2000;
+/** How `select` reads tables that have no index by topic, and no sizes. */
+const BASIC_SCAN = { span: 2000, byCountAlone: true };
 
 const brokers = new WeakMap<Driver, Broker>();
 
@@ -104,7 +104,7 @@ function brokerOn(driver: Driver): Broker {
         (access) =>
           access.isComplete
             ? select(access, call, query)
-            : scan((after, limit) => read(access, call, after, limit), query, SCAN_SPAN),
+            : scan((after, limit) => read(access, call, after, limit), query, BASIC_SCAN),
       ),
     markLoss: (call, life) =>
       tables.use(call.signal, async (access) => {

@@ -111,7 +111,7 @@ export class RunLogs {
   }
 }
 
-export function lineAt(
+function lineAt(
   { records }: LogPage,
   sequence: number,
 ): ReturnType<typeof readLine> | undefined {

@@ -110,6 +110,17 @@ Deno.test(
         await sees(client, ["hello"]);
         await signal.delete();
       }
+      {
+        // A page of large messages says nothing of the size of those after it.
+        const open = () => new Signal({ name: "mixed", broker: app.broker });
+        const sender = open();
+        const after = await sender.cursor();
+        const texts = range(905).map((n) => n < 5 ? "x".repeat(60_000) : `${n}`);
+        await Promise.all(texts.map((text) => sender.send(text)));
+        assertEquals((await open().recent({ after })).map(({ value }) => value), texts);
+        using resumed = open().subscribe({ after });
+        assertEquals((await take(resumed, 905)).length, 905);
+      }
 
       await logOn(admin, "chat").read();
       await log.markLoss("a");
