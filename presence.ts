@@ -20,7 +20,7 @@
 
 import { checkKey, show } from "./internal/base/check.ts";
 import { byteLength } from "./internal/base/text.ts";
-import { openStore } from "./internal/broker/adapter.ts";
+import { Adapter } from "./internal/broker/adapter.ts";
 import { readConditionalOptions } from "./internal/broker/conditional.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import type { StoreOptions } from "./internal/broker/options.ts";
@@ -90,7 +90,7 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
     if (options === TOPIC_VIEW) return;
     const named = options.broker ? options : { name: "here", ...options };
     const given = readConditionalOptions(CREATE, named, 150);
-    const store = openStore({
+    const store = new Adapter({
       ...given,
       name: `aldis:presence:${given.name}`,
       subject: `the presence "${given.name}"`,

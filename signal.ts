@@ -23,7 +23,7 @@
  */
 
 import { show, wholeNumber } from "./internal/base/check.ts";
-import { openStore } from "./internal/broker/adapter.ts";
+import { Adapter } from "./internal/broker/adapter.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
@@ -191,7 +191,7 @@ export class Signal<T = void> extends Source<T> {
     if (options === TOPIC_VIEW) return;
     const history = readHistory(options.history ?? {});
     const store = options.broker &&
-      openStore(readStoreOptions("create a signal", options.broker, options));
+      new Adapter(readStoreOptions("create a signal", options.broker, options));
     const log = new Log(history, store ? (log) => new Mirror(log, store) : undefined);
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }

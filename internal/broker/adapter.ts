@@ -41,16 +41,12 @@ interface Outcome extends LogState {
   readonly skipped: readonly number[];
 }
 
-export function openStore(options: LogOptions): Store {
-  return new Adapter(options);
-}
-
 export function demandConditional(action: string, broker: Broker): void {
   if (broker.conditional) return;
   throw new TypeError(`Cannot ${action}: its broker is not conditional, as those of Aldis are`);
 }
 
-class Adapter implements Store {
+export class Adapter implements Store {
   readonly name: string;
   readonly report: (error: unknown) => void;
 

@@ -5,7 +5,7 @@
  * in which it is asked to stop runs.
  */
 
-import { type LogOptions, openStore } from "../broker/adapter.ts";
+import { Adapter, type LogOptions } from "../broker/adapter.ts";
 import type { LogPage } from "../broker/contract.ts";
 import { EVERYTHING } from "../broker/history.ts";
 import { noteIn, noteRecord, readRecord, writeRecord } from "../broker/record.ts";
@@ -107,7 +107,7 @@ export class RunLogs {
   }
 
   #open(name: string, subject = `the runs "${this.options.name}"`): Store {
-    return openStore({ ...this.options, name, subject, peek: true });
+    return new Adapter({ ...this.options, name, subject, peek: true });
   }
 }
 
