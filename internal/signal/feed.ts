@@ -3,6 +3,7 @@
 import { andThen, type Awaitable, isThenable } from "../base/awaitable.ts";
 import { type Entry, isOn, type Topic } from "./entry.ts";
 import type { Log } from "./log.ts";
+import { MergeCursors } from "./merge_cursor.ts";
 import { parseId, type Position } from "./position.ts";
 import type { GapReason, Message } from "./types.ts";
 
@@ -19,6 +20,7 @@ export const feeds: WeakMap<object, Feed<unknown>> = new WeakMap();
 export class Feed<T> {
   readonly parts: readonly Part[];
   #key: string | undefined;
+  #cursors: MergeCursors | undefined;
 
   constructor(parts: readonly Part[]) {
     this.parts = parts;
@@ -53,9 +55,19 @@ export class Feed<T> {
     return this.parts.map(({ log }) => log.end);
   }
 
-  /** A merge's cursor holds one id for each part. */
   cursor(positions: readonly Position[] = this.ends()): string {
-    return this.parts.map(({ log }, i) => log.id(positions[i])).join(".");
+    const idOf = (part: number) => this.parts[part].log.id(positions[part]);
+    if (!this.isMerge) return idOf(0);
+    return this.#mergeCursors.write(idOf, (part) => positions[part].sequence);
+  }
+
+  /** The id that `cursor` has for each part, if it is of this feed. */
+  idsIn(cursor: string): string[] {
+    return this.isMerge ? this.#mergeCursors.read(cursor) : cursor.split(".", 2);
+  }
+
+  get #mergeCursors(): MergeCursors {
+    return this.#cursors ??= new MergeCursors(this.logs);
   }
 
   /** Resolves once the logs end where their stores do. */
@@ -65,8 +77,14 @@ export class Feed<T> {
 
   /** Where `cursor` is in each part, or why it is no place in this feed. It may ask the stores. */
   locate(cursor: string): Awaitable<Position[] | GapReason> {
-    const ids = cursor.split(".", this.parts.length + 1);
-    const found = this.parts.map(({ log }, i) => locate(log, ids[i] ?? ids[0]));
+    const ids = this.idsIn(cursor);
+    const asked = new Map<string, ReturnType<typeof locate>>();
+    const found = this.parts.map(({ log }, i) => {
+      const id = ids[i] ?? ids[0];
+      const key = `${log.generation} ${id}`;
+      if (!asked.has(key)) asked.set(key, locate(log, id));
+      return asked.get(key)!;
+    });
     const all = found.some(isThenable) ? Promise.all(found) : found as (Position | GapReason)[];
     return andThen(all, (positions) => {
       const reason = positions.find((position) => typeof position === "string");
@@ -127,7 +145,15 @@ export class Feed<T> {
       );
       const entry = next(part)!;
       taken[part]++;
-      positions[part] = entry;
+      // The log's other parts have nothing before it either, so they move along, and share an id.
+      const { log } = this.parts[part];
+      const justBefore = log.at(entry.sequence - 1);
+      let isDueAgain = false;
+      this.parts.forEach((other, i) => {
+        if (other.log !== log) return;
+        isDueAgain ||= next(i)?.sequence === entry.sequence;
+        positions[i] = isDueAgain ? justBefore : entry;
+      });
       messages.push(this.#message(entry, this.parts[part], this.cursor(positions)));
     }
     return messages;

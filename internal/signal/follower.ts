@@ -77,7 +77,7 @@ export abstract class Follower<T> implements Listener {
 
   /** Goes back to a cursor that it had, to replay what followed at its own pace. */
   protected rewind(cursor: string): void {
-    const from = cursor.split(".").map((id) => parseId(id)!);
+    const from = this.feed.idsIn(cursor).map((id) => parseId(id)!);
     this.#enter("replaying", new Replay(this.feed, from));
   }
 

@@ -60,7 +60,7 @@ export class Replay<T> {
     );
     pages.forEach(({ entries, reached }, i) => {
       const { sequence } = this.#positions[i];
-      const isUsedUp = entries.length === 0 || entries.at(-1)!.sequence === sequence;
+      const isUsedUp = entries.length === 0 || entries.at(-1)!.sequence <= sequence;
       this.#reached[i] = isUsedUp ? reached : Math.max(this.#reached[i], sequence);
       if (entries.length > 0) this.#isUnchecked[i] = false;
     });

@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
 import { GapError, LagError, Signal } from "../../signal.ts";
 import { check, fc, range } from "../support/property.ts";
 
@@ -197,4 +197,43 @@ Deno.test("resuming after any message gives exactly the rest, or a gap if some i
       else if (history >= 3) assertEquals(await values(resumed, rest.length), rest);
     }
   }));
+});
+
+Deno.test("a merge of many topics has short ids, and resumes from each, and from the long form", async () => {
+  const names = range(12).map((n) => `t${n}`);
+  const sends = fc.array(fc.tuple(fc.nat(1), fc.subarray(names, { minLength: 1 })), {
+    maxLength: 6,
+  });
+  await check(
+    fc.asyncProperty(sends, async (sends) => {
+      const signals = [new Signal(), new Signal()];
+      const logOf = (name) => name.slice(1) % 4 === 0 ? 0 : 1;
+      const mergeOf = (names) =>
+        Signal.merge(Object.fromEntries(names.map((t) => [t, signals[logOf(t)].topic(t)])));
+      const merge = mergeOf(names);
+      const starts = await Promise.all(signals.map((signal) => signal.cursor()));
+      const long = names.toSorted().map((name) => starts[logOf(name)]).join(".");
+      using live = merge.subscribe();
+      for (const [value, [to, topics]] of sends.entries()) {
+        await signals[to].topic(...topics).send(value);
+      }
+      await signals[1].topic("t1").send("last");
+      const replayed = await merge.recent({ after: long });
+      const messages = await take(live, replayed.length);
+      const expected = messages.map(({ value }) => value);
+      for (const list of [messages, replayed, await merge.recent()]) {
+        assertEquals(list.map(({ value }) => value), expected);
+        for (const [i, { id }] of list.slice(0, -1).entries()) {
+          assertLess(id.length, 100);
+          const rest = expected.slice(i + 1);
+          assertEquals(await values(merge.subscribe({ after: id }), rest.length), rest);
+        }
+      }
+      await assertRejects(
+        () => mergeOf(names.slice(1)).recent({ after: messages[0].id }),
+        GapError,
+      );
+    }),
+    50,
+  );
 });
