@@ -135,6 +135,7 @@ export class Mirror implements Remote {
       this.#failures = 0;
       if (this.#unwatch) this.#standing = "followed";
       this.archive.prune();
+      this.log.resume();
       for (const { resolve } of served) resolve();
     }
     this.#reading = "idle";

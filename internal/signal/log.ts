@@ -23,6 +23,8 @@ export interface Listener {
   skip(log: Log, to: Position): void;
   /** The store is out of reach. Nothing is lost by that, but messages are late. */
   interrupt(): void;
+  /** The store is back from an outage or a restart, so a send may have failed or vanished unseen. */
+  doubt?(): void;
 }
 
 /** A listener's wish to begin at the moment at which it asked. */
@@ -79,6 +81,10 @@ export class Log {
   head = 0;
   /** The bytes of all entries so far. */
   bytes = 0;
+  /** Whether the last read of its store failed. */
+  isInterrupted = false;
+  /** How often its listeners have had cause to `doubt`. */
+  doubts = 0;
 
   readonly #entries = new Queue<Entry>();
   readonly #byTopic = new Map<Topic, TopicEntries>();
@@ -115,6 +121,7 @@ export class Log {
 
   /** Gives ids of this epoch and life from now on. */
   enter(epoch: string, life?: string): void {
+    if (life !== this.#life) this.#doubt();
     this.#epoch = epoch;
     this.#life = life;
   }
@@ -200,7 +207,14 @@ export class Log {
   }
 
   interrupt(): void {
+    this.isInterrupted = true;
     for (const listener of this.#everyListener()) listener.interrupt();
+  }
+
+  resume(): void {
+    if (!this.isInterrupted) return;
+    this.isInterrupted = false;
+    this.#doubt();
   }
 
   /** Keeps more than the history until `release`, so that it does not move on under a replay. */
@@ -231,6 +245,11 @@ export class Log {
 
   countListeners(topics: readonly Topic[]): number {
     return this.#listenersOf(topics).size;
+  }
+
+  #doubt(): void {
+    this.doubts++;
+    for (const listener of this.#everyListener()) listener.doubt?.();
   }
 
   #listenersOf(topics: readonly Topic[]): ReadonlySet<Listener> {
