@@ -8,3 +8,18 @@ export function iterate<T>(source: AsyncIterable<T>): AsyncIterator<T> {
     return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
   };
 }
+
+export interface Stoppable<T> extends AsyncIterableIterator<T, undefined>, Disposable {
+  return(): Promise<IteratorResult<T, undefined>>;
+}
+
+/** A generator hears of `return` only at its next `yield`. This one is also told by a signal. */
+export function stoppable<T>(
+  generate: (left: AbortSignal) => AsyncGenerator<T, void>,
+): Stoppable<T> {
+  const abort = new AbortController();
+  const items = generate(abort.signal) as AsyncGenerator<T, undefined>;
+  const close = items.return.bind(items);
+  const end = () => (abort.abort(), close(undefined));
+  return Object.assign(items, { return: end, [Symbol.dispose]: () => void end() });
+}

@@ -1,5 +1,6 @@
 /** Hands out the pages of a finite source one item at a time, and can be stopped while it waits. */
 
+import { type Stoppable, stoppable } from "../base/iterate.ts";
 import { RunError } from "../browser/errors.ts";
 import type { ReadFinite } from "../signal/finite.ts";
 import type { Message } from "../signal/types.ts";
@@ -8,12 +9,9 @@ export function iterateRun<T, Item>(
   read: ReadFinite<T>,
   select: (message: Message<T>) => Item,
   { after, signal }: { after?: string | null; signal?: AbortSignal },
-): AsyncIterableIterator<Item, undefined> & Disposable & {
-  return(): Promise<IteratorResult<Item, undefined>>;
-} {
-  const abort = new AbortController();
-  const stop = signal ? AbortSignal.any([signal, abort.signal]) : abort.signal;
-  const items = (async function* (): AsyncGenerator<Item, undefined> {
+): Stoppable<Item> {
+  return stoppable(async function* (left) {
+    const stop = signal ? AbortSignal.any([signal, left]) : left;
     const pages = read(after ?? undefined, stop);
     try {
       let next;
@@ -25,8 +23,5 @@ export function iterateRun<T, Item>(
     } finally {
       await pages.return(undefined);
     }
-  })();
-  const close = items.return.bind(items);
-  const end = () => (abort.abort(), close(undefined));
-  return Object.assign(items, { return: end, [Symbol.dispose]: () => void end() });
+  });
 }
