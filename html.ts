@@ -18,6 +18,7 @@
 
 import { isThenable } from "./internal/base/awaitable.ts";
 import { show } from "./internal/base/check.ts";
+import { toJson } from "./internal/base/json.ts";
 import { unicodeEscape } from "./internal/base/text.ts";
 import { BLOCKED, BOOLEAN_ATTRIBUTES, classify } from "./internal/html/attributes.ts";
 import { type Slot, templateOf } from "./internal/html/template.ts";
@@ -160,7 +161,7 @@ export function attributes(values: Record<string, HtmlValue>): Html {
  * ```
  */
 export function scriptJson(value: unknown): Html {
-  const json = JSON.stringify(value) ?? "null";
+  const json = toJson(value) ?? "null";
   // Inside the programmer's own quotes, a text must not be able to start with an operator.
   const unsafe = /[<>&'`$]|(?<=^")(?:[^\w"\\]|i(?=n))/g;
   return raw(

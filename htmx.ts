@@ -17,6 +17,7 @@
  */
 
 import { show } from "./internal/base/check.ts";
+import { toJson } from "./internal/base/json.ts";
 import {
   asciiSelector,
   formatSwap,
@@ -102,7 +103,7 @@ function triggerValue(events: Trigger[]): string {
 
 function toDetail(name: string, payload: unknown): unknown {
   if (payload === undefined) return undefined;
-  const detail = JSON.parse(JSON.stringify(payload) ?? "null");
+  const detail = JSON.parse(toJson(payload) ?? "null");
   if (typeof detail !== "object" || detail === null || Array.isArray(detail)) {
     return { value: detail };
   }

@@ -2,6 +2,7 @@
 
 import { type Awaitable, isThenable } from "../base/awaitable.ts";
 import { show } from "../base/check.ts";
+import { toJson } from "../base/json.ts";
 import type { LiveEvent } from "./event.ts";
 import { Inputs } from "./inputs.ts";
 import { type Checkpoint, mountView, planOf, type Update } from "./plan.ts";
@@ -121,8 +122,7 @@ export class Session {
       context: this.#context,
       after: (delay, update) => inputs.after(delay, update),
       // Through JSON at once, so that a detail which cannot travel fails in its handler.
-      emit: (name, detail) =>
-        ask(["emit", `${name}`, JSON.parse(JSON.stringify(detail) ?? "null")]),
+      emit: (name, detail) => ask(["emit", `${name}`, JSON.parse(toJson(detail) ?? "null")]),
       navigate: (url, { replace = false } = {}) => {
         const { origin } = this.#host;
         if (URL.parse(url, origin)?.origin !== origin) {
