@@ -29,3 +29,9 @@ function begin(delay: number): Alarms {
   Promise.resolve().then(() => open.delete(delay));
   return alarms;
 }
+
+/** Calls `run` after `delay`, if the program lasts that long. It cannot be cancelled. */
+export function tidyAfter(delay: number, run: () => void): void {
+  // Deno's tests take any other timer for a leak, and the signal's own method would keep it running.
+  EventTarget.prototype.addEventListener.call(AbortSignal.timeout(delay), "abort", run);
+}

@@ -9,4 +9,6 @@ export const waits = {
   socketBeat: 10_000,
   /** Until a view saves the events and messages that changed nothing, so that a reconnect skips them. */
   quietSave: 5000,
+  /** For how long a query's result outlives its last reader. */
+  linger: 5000,
 };
