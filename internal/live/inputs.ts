@@ -1,10 +1,11 @@
-/** The signals, runs, iterables and timers that feed one mount of a view, until it is stopped. */
+/** The signals, runs, results, iterables and timers that feed one mount of a view, until it is stopped. */
 
 import { GapError, LagError, type Message } from "../../signal.ts";
 import { MAX_DELAY, wholeNumber } from "../base/check.ts";
 import { iterate } from "../base/iterate.ts";
 import { type Feed, feeds } from "../signal/feed.ts";
 import { endingAt, finites, type ReadFinite } from "../signal/finite.ts";
+import { readResult, type Result, results } from "../signal/result.ts";
 import { Subscriber } from "../signal/subscription.ts";
 import { holdUntil } from "./connected.ts";
 import type { Followed, Plan, Update } from "./plan.ts";
@@ -91,7 +92,8 @@ export class Inputs {
 
   async #follow(followed: Followed, index: number): Promise<void> {
     const { source, update } = followed;
-    const [feed, readRun] = [feeds.get(source), finites.get(source)];
+    const [feed, readRun, result] = [feeds.get(source), finites.get(source), results.get(source)];
+    if (result) return await this.#followResult(result, followed, index);
     if (feed) return await this.#followSignal(feed, followed, index);
     if (readRun) return await this.#followRun(readRun, followed, index);
     const iterator = this.#iterators[index] = iterate(source);
@@ -140,6 +142,23 @@ export class Inputs {
     }
     const ending = next.value;
     if (ending) await this.#take(index, ending.id, (state) => onEnd?.(state, ending.status));
+  }
+
+  async #followResult(
+    result: Result<unknown>,
+    { update, onStale }: Followed,
+    index: number,
+  ): Promise<void> {
+    // Unknown at first, since the state may come from a connection on which it was stale.
+    let wasStale: boolean | undefined;
+    const standings = readResult(result, this.#cursors[index], this.#stop.signal);
+    for await (const { fresh, isStale } of standings) {
+      if (fresh) await this.#take(index, fresh.id, (state) => update(state, fresh.value));
+      if (onStale && isStale !== wasStale) {
+        await this.#target.update((state) => onStale(state, isStale));
+      }
+      wasStale = isStale;
+    }
   }
 
   #take(index: number, cursor: string, update: Update): Promise<void> {

@@ -24,6 +24,7 @@ export interface Followed {
   readonly source: AsyncIterable<unknown>;
   readonly update: Update;
   readonly onGap?: Update;
+  readonly onStale?: Update;
   readonly onEnd?: Update;
 }
 
@@ -35,8 +36,8 @@ export interface Plan {
 
 export function planOf(view: AnyView, surroundings: Surroundings<unknown, unknown>): Plan {
   const plan: Plan = { sources: [], timers: [], openers: [] };
-  const on: On<unknown> = (source, update, { onGap, onEnd } = {}) =>
-    void plan.sources.push({ source, update: update as Update, onGap, onEnd: onEnd as Update });
+  const on: On<unknown> = (source, update, options) =>
+    void plan.sources.push({ ...options, source, update } as Followed);
   on.every = (interval, update) => {
     wholeNumber("start a timer", "the interval", interval, { min: 1, max: MAX_DELAY });
     plan.timers.push({ interval, update });

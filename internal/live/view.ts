@@ -35,13 +35,15 @@ export interface EventTools<Props, State, Context> extends Surroundings<Props, C
 
 /** Declares what feeds a view. */
 export interface On<State> {
-  /** Updates the state with each value of a signal, a run or an async iterable. */
+  /** Updates the state with each value of a signal, a run, a query's result or an async iterable. */
   <T>(
     source: AsyncIterable<T>,
     update: (state: State, value: T) => Outcome<State>,
     options?: {
       /** Updates the state when messages were missed, in place of the default. */
       onGap?: (state: State) => Outcome<State>;
+      /** Updates the state when a query's result turns stale, or is known to be right. */
+      onStale?: (state: State, isStale: boolean) => Outcome<State>;
       /** Updates the state when a run has ended. */
       onEnd?: (
         state: State,
