@@ -23,20 +23,22 @@ import { withDefaults } from "./internal/http/headers.ts";
 import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
 import { type Feed, feeds } from "./internal/signal/feed.ts";
 import { endingAt, finites, type ReadFinite } from "./internal/signal/finite.ts";
+import { type Result, results } from "./internal/signal/result.ts";
 import { cleanUp, Connection } from "./internal/sse/connection.ts";
 import { FiniteProducer } from "./internal/sse/finite.ts";
-import { checkEventName, heartbeatHint } from "./internal/sse/format.ts";
+import { checkEventName, heartbeatHint, STREAM_HEADERS } from "./internal/sse/format.ts";
 import { IterableProducer } from "./internal/sse/iterable.ts";
 import type { Settings } from "./internal/sse/opening.ts";
+import { ResultProducer } from "./internal/sse/result.ts";
 import { SignalProducer } from "./internal/sse/signal.ts";
 import type { Message } from "./signal.ts";
 
 /** Options for {@linkcode sse}. */
-export interface SseOptions<T> {
+export interface SseOptions<T, Data = unknown> {
   /** The name of the events, or a function that names each. By default they have none. */
   event?: string | ((value: T, message: Message<T>) => string | undefined);
-  /** What to send for a value. Strings and `Html` go as text, anything else as JSON. */
-  data?: (value: T, message: Message<T>) => unknown;
+  /** What to send for a value. Strings and `Html` go as text, anything else as JSON. It cannot be async. */
+  data?: (value: T, message: Message<T>) => Data extends PromiseLike<unknown> ? never : Data;
   /** Says which messages this client gets. The others are passed over, and are no gap. */
   filter?: (value: T, message: Message<T>) => boolean;
   /**
@@ -69,15 +71,10 @@ export interface SseOptions<T> {
   onClose?: () => unknown;
 }
 
-const HEADERS: [string, string][] = [
-  ["content-type", "text/event-stream"],
-  ["cache-control", "no-cache, no-store, no-transform"],
-  ["x-accel-buffering", "no"],
-];
-
 /**
- * Answers with a stream of events from a signal, a topic, a merge, a run or any async iterable. The stream
- * starts after the request's `Last-Event-ID` header or `lastEventId` query parameter, or else now.
+ * Answers with a stream of events from a signal, a topic, a merge, a run, a query's result or any
+ * async iterable. The stream starts after the request's `Last-Event-ID` header or `lastEventId` query
+ * parameter, or else now.
  *
  * @example
  * ```ts
@@ -95,10 +92,10 @@ const HEADERS: [string, string][] = [
  * }
  * ```
  */
-export function sse<T>(
+export function sse<T, Data = unknown>(
   request: Request,
   source: AsyncIterable<T>,
-  options: SseOptions<T> = {},
+  options: SseOptions<T, Data> = {},
 ): Response {
   const { heartbeat = 15_000, maxBuffer = 1024 * 1024, signal, onClose } = options;
   if (typeof source?.[Symbol.asyncIterator] !== "function") {
@@ -109,7 +106,7 @@ export function sse<T>(
   wholeNumber(ACTION, "heartbeat", heartbeat, { max: MAX_DELAY });
   const settings = readSettings(request, options, heartbeat);
   const [maxAge, until] = [checkMaxAge(ACTION, options.maxAge), checkUntil(ACTION, options.until)];
-  const headers = options.headers ? withDefaults(options.headers, HEADERS) : HEADERS;
+  const headers = options.headers ? withDefaults(options.headers, STREAM_HEADERS) : STREAM_HEADERS;
   const connection = new Connection({
     heartbeat,
     maxBuffer: wholeNumber(ACTION, "maxBuffer", maxBuffer, { min: 1 }),
@@ -120,8 +117,11 @@ export function sse<T>(
   });
   const feed = feeds.get(source) as Feed<T> | undefined;
   const run = finites.get(source) as ReadFinite<T> | undefined;
-  if (run && options.snapshot) {
-    throw new TypeError(`Cannot ${ACTION}: a run takes no snapshot, since it has no gaps`);
+  const result = results.get(source) as Result<T> | undefined;
+  if ((run || result) && options.snapshot) {
+    throw new TypeError(
+      `Cannot ${ACTION}: a ${run ? "run" : "query"} takes no snapshot, since it has no gaps`,
+    );
   }
   if (run && endingAt(settings.after)) {
     cleanUp(onClose);
@@ -131,6 +131,9 @@ export function sse<T>(
     ? new SignalProducer(feed, connection, settings)
     : run
     ? new FiniteProducer(run, connection, settings)
+    : result
+    ? new ResultProducer(result.watch, connection, settings, (next, encoder) =>
+      encoder.encode([next], settings))
     : new IterableProducer(source, connection, settings);
   return new Response(connection.open(producer), { headers });
 }

@@ -10,6 +10,7 @@ import { type Beating, flushAll, startBeating, stopBeating } from "./schedule.ts
 export interface Producer {
   /** Whether it writes only when the backlog is empty, so that the size of that tells nothing. */
   readonly isPaced?: boolean;
+  start(): void;
   /** A cursor to send with the heartbeat, if it has moved without a message for this client. */
   movedCursor(): string | undefined;
   /** Takes no more from its source. What it has taken may still be written. */
@@ -19,11 +20,17 @@ export interface Producer {
   onClose(): void;
 }
 
+/** What a producer writes to: a connection, or its share of one. */
+export type Outlet = Pick<
+  Connection,
+  "isDrained" | "isFull" | "maxBuffer" | "write" | "end" | "cutOff"
+>;
+
 export interface ConnectionOptions {
   readonly heartbeat: number;
   readonly maxBuffer: number;
-  readonly signal: AbortSignal | undefined;
-  readonly onClose: (() => unknown) | undefined;
+  readonly signal?: AbortSignal;
+  readonly onClose?: () => unknown;
   readonly connections: Connections;
   readonly access: AccessOptions | undefined;
 }
@@ -43,7 +50,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   #backlog: Queue<Uint8Array> | undefined;
   #backlogBytes = 0;
   #access: Access | undefined;
-  /** The largest burst in the backlog. A reading client may be over the limit by this much. */
+  /** A reading client may be over the limit by this much: its openings, or its largest burst. */
   #allowance = 0;
   #reader: "absent" | "busy" | "waiting" = "absent";
   #beatsUnread = 0;
@@ -54,7 +61,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   }
 
   /** Starts `producer`, and returns the body of the response. */
-  open(producer: Producer & { start(): void }): ReadableStream<Uint8Array> {
+  open(producer: Producer): ReadableStream<Uint8Array> {
     const { heartbeat, signal, connections, access } = this.#options;
     const body = new ReadableStream(this, { highWaterMark: 0 });
     this.#producer = producer;
@@ -98,7 +105,8 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     }
     if (bytes === 0) return;
     this.#backlogBytes += bytes;
-    if (isOpening || this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
+    if (isOpening) this.#allowance += bytes;
+    else if (this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
     if (this.#backlogBytes > this.#options.maxBuffer + this.#allowance) this.cutOff();
     else this.#watchForStall();
   }

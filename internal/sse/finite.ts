@@ -1,7 +1,7 @@
 /** Feeds an event stream from a run, a page at a time and no faster than the client reads. */
 
 import type { Ending, ReadFinite } from "../signal/finite.ts";
-import type { Connection, Producer } from "./connection.ts";
+import type { Outlet, Producer } from "./connection.ts";
 import { BurstEncoder, encode, endHint, frame } from "./format.ts";
 import type { Settings } from "./opening.ts";
 
@@ -9,30 +9,30 @@ export class FiniteProducer<T> implements Producer {
   readonly isPaced = true;
 
   readonly #read: ReadFinite<T>;
-  readonly #connection: Connection;
+  readonly #outlet: Outlet;
   readonly #settings: Settings<T>;
   readonly #stop = new AbortController();
   #resume: (() => void) | undefined;
 
-  constructor(read: ReadFinite<T>, connection: Connection, settings: Settings<T>) {
+  constructor(read: ReadFinite<T>, outlet: Outlet, settings: Settings<T>) {
     this.#read = read;
-    this.#connection = connection;
+    this.#outlet = outlet;
     this.#settings = settings;
   }
 
   async start(): Promise<void> {
-    const [connection, settings, { signal }] = [this.#connection, this.#settings, this.#stop];
-    if (settings.preamble) connection.write(encode(settings.preamble));
+    const [outlet, settings, { signal }] = [this.#outlet, this.#settings, this.#stop];
+    if (settings.preamble) outlet.write(encode(settings.preamble));
     const pages = this.#read(settings.after, signal);
     let next;
     while (!(next = await pages.next()).done) {
-      if (!signal.aborted) connection.write(new BurstEncoder().encode(next.value, settings), true);
-      if (!signal.aborted && !connection.isDrained) {
+      if (!signal.aborted) outlet.write(new BurstEncoder().encode(next.value, settings), true);
+      if (!signal.aborted && !outlet.isDrained) {
         await new Promise<void>((resolve) => this.#resume = resolve);
       }
     }
-    if (next.value && !signal.aborted) connection.write(encode(this.#closing(next.value)), true);
-    connection.end();
+    if (next.value && !signal.aborted) outlet.write(encode(this.#closing(next.value)), true);
+    outlet.end();
   }
 
   movedCursor(): undefined {}

@@ -3,6 +3,7 @@
 import { Html } from "../../html.ts";
 import { isThenable } from "../base/awaitable.ts";
 import { show } from "../base/check.ts";
+import { toJson } from "../base/json.ts";
 import type { Message } from "../signal/types.ts";
 
 /** How a stream turns a message into an event. */
@@ -12,6 +13,12 @@ export interface Format<T> {
   readonly filter: ((value: T, message: Message<T>) => boolean) | undefined;
 }
 
+export const STREAM_HEADERS: [string, string][] = [
+  ["content-type", "text/event-stream"],
+  ["cache-control", "no-cache, no-store, no-transform"],
+  ["x-accel-buffering", "no"],
+];
+
 export const PIECE_SIZE = 64 * 1024;
 /** A burst of more pieces is written piece by piece, so that progress shows. */
 const WHOLE_PIECES = 16;
@@ -20,6 +27,7 @@ const MAX_VARIANTS = 16;
 
 /** Hints are comments, which `listen` understands and other clients pass over. */
 export const endHint = (status: string): string => `:aldis end ${status}\n`;
+export const staleHint = (isStale: boolean): string => `:aldis ${isStale ? "stale" : "live"}\n`;
 export const heartbeatHint = (interval: number): string => `:aldis heartbeat ${interval}\n\n`;
 
 const encoder = new TextEncoder();
@@ -34,7 +42,7 @@ export function toText(data: unknown): string {
   if (typeof data === "string") return data;
   if (data instanceof Html) return data.toString();
   if (data === undefined) return "";
-  const json = isThenable(data) ? undefined : JSON.stringify(data);
+  const json = isThenable(data) ? undefined : toJson(data);
   if (json !== undefined) return json;
   throw new TypeError(`Cannot send ${show(data)} as event data: it has no JSON form`);
 }

@@ -1,7 +1,7 @@
 /** How an event stream opens: the cursor that the client came with, a preamble and a snapshot. */
 
 import { isThenable } from "../base/awaitable.ts";
-import type { Connection } from "./connection.ts";
+import type { Outlet } from "./connection.ts";
 import { encode, type Format, frame, toText } from "./format.ts";
 
 export interface Settings<T> extends Format<T> {
@@ -19,18 +19,18 @@ export interface Settings<T> extends Format<T> {
 
 /** Writes the snapshot and calls `then`, at once if it can. If it fails, the client tries again. */
 export function writeSnapshot<T>(
-  connection: Connection,
+  outlet: Outlet,
   { snapshot, snapshotEvent }: Settings<T>,
   cursor: string,
   then: () => void,
 ): void {
   const write = (data: unknown) => {
-    connection.write(encode(frame(cursor, snapshotEvent, toText(data))), true);
+    outlet.write(encode(frame(cursor, snapshotEvent, toText(data))), true);
     then();
   };
   const fail = (error: unknown) => {
     console.error("Cannot take the snapshot of an event stream, so it is closed:", error);
-    connection.end();
+    outlet.end();
   };
   try {
     const data = snapshot!(cursor);

@@ -4,7 +4,7 @@ import type { Feed } from "../signal/feed.ts";
 import { Follower } from "../signal/follower.ts";
 import { DEFAULT_MAX_LAG } from "../signal/log.ts";
 import type { GapReason, Message } from "../signal/types.ts";
-import type { Connection, Producer } from "./connection.ts";
+import type { Outlet, Producer } from "./connection.ts";
 import { BurstEncoder, encode, gapFrame } from "./format.ts";
 import { type Settings, writeSnapshot } from "./opening.ts";
 import { encodePage } from "./pages.ts";
@@ -13,7 +13,7 @@ import { type Flushable, flushSoon, mayReplay, spendOnReplay } from "./schedule.
 const PAGE_BYTES = 64 * 1024;
 
 export class SignalProducer<T> extends Follower<T> implements Producer, Flushable {
-  readonly #connection: Connection;
+  readonly #outlet: Outlet;
   readonly #settings: Settings<T>;
   #pending: Message<T>[] | undefined;
   /** How far the stream has got. A filter can put that past the last id that the client has. */
@@ -21,9 +21,9 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
   #written: string | undefined;
   #isTakingSnapshot = false;
 
-  constructor(feed: Feed<T>, connection: Connection, settings: Settings<T>) {
+  constructor(feed: Feed<T>, outlet: Outlet, settings: Settings<T>) {
     super(feed);
-    this.#connection = connection;
+    this.#outlet = outlet;
     this.#settings = settings;
   }
 
@@ -33,14 +33,14 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
 
   start(): void {
     const { preamble, after } = this.#settings;
-    if (preamble) this.#connection.write(encode(preamble));
+    if (preamble) this.#outlet.write(encode(preamble));
     this.follow(after);
   }
 
   flush(encoder: BurstEncoder): void {
     if (this.#isTakingSnapshot) return;
     // Another instance's burst comes over many turns, so a full backlog need not be the client's fault.
-    if (this.#pending && this.#connection.isFull && this.feed.isRemote) {
+    if (this.#pending && this.#outlet.isFull && this.feed.isRemote) {
       this.#pending = undefined;
       this.rewind(this.#reached!);
     }
@@ -76,19 +76,19 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
 
   protected override onGap(cursor: string, reason: GapReason): void {
     // The snapshot under way is for a cursor that no longer holds, so the client starts afresh.
-    if (this.#isTakingSnapshot) return this.#connection.cutOff();
+    if (this.#isTakingSnapshot) return this.#outlet.cutOff();
     this.#writePending(new BurstEncoder());
     if (this.#settings.snapshot) return this.#sendSnapshot(cursor);
     this.#written = this.#reached = cursor;
-    this.#connection.write(encode(gapFrame(cursor, reason)));
+    this.#outlet.write(encode(gapFrame(cursor, reason)));
   }
 
   protected override room(): number {
-    const connection = this.#connection;
+    const outlet = this.#outlet;
     // Before the first page, the backlog holds only the preamble.
-    const hasBacklog = !connection.isDrained && this.#written !== undefined;
+    const hasBacklog = !outlet.isDrained && this.#written !== undefined;
     if (this.#isTakingSnapshot || this.#pending || hasBacklog) return 0;
-    if (mayReplay()) return Math.min(connection.maxBuffer, PAGE_BYTES);
+    if (mayReplay()) return Math.min(outlet.maxBuffer, PAGE_BYTES);
     flushSoon(this);
     return 0;
   }
@@ -105,14 +105,14 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
       this.#pending = [message];
       flushSoon(this, true);
     } else if (this.#pending.push(message) > DEFAULT_MAX_LAG && this.#isTakingSnapshot) {
-      this.#connection.cutOff();
+      this.#outlet.cutOff();
     }
   }
 
   /** An id without data moves the browser's cursor, in case it drops before its first message. */
   #giveFirstId(): void {
     const cursor = this.#written === undefined && this.movedCursor();
-    if (cursor) this.#connection.write(encode(`id: ${cursor}\n\n`));
+    if (cursor) this.#outlet.write(encode(`id: ${cursor}\n\n`));
   }
 
   #writePending(encoder: BurstEncoder): void {
@@ -125,13 +125,13 @@ export class SignalProducer<T> extends Follower<T> implements Producer, Flushabl
     this.#reached = messages[messages.length - 1].id;
     // A filter may leave the last message out, and then the next heartbeat has to carry its id.
     this.#written = this.#settings.filter ? "" : this.#reached;
-    this.#connection.write(chunks, isOpening);
+    this.#outlet.write(chunks, isOpening);
   }
 
   #sendSnapshot(from: string): void {
     this.#isTakingSnapshot = true;
     this.meetLoops(from, (cursor) =>
-      writeSnapshot(this.#connection, this.#settings, cursor, () => {
+      writeSnapshot(this.#outlet, this.#settings, cursor, () => {
         this.#isTakingSnapshot = false;
         this.#written = this.#reached = cursor;
         if (this.#pending) flushSoon(this);

@@ -371,3 +371,10 @@ Deno.test("a filter passes messages over, live and in a replay, and the cursor f
   await turn();
   assertEquals(even.lastEventId, await signal.cursor());
 });
+
+Deno.test("a Set or a Map is sent with its contents", async () => {
+  const signal = new Signal();
+  await using client = new EventReader(sse(new Request("http://a.test/"), signal));
+  await signal.send({ tags: new Set(["urgent"]), by: [new Map([[1, new Set()]])], none: {} });
+  assertEquals(await client.data(), ['{"tags":["urgent"],"by":[[[1,[]]]],"none":{}}']);
+});
