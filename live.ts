@@ -25,17 +25,16 @@
  * @module
  */
 
-import { attributes, type Html, html, raw } from "./html.ts";
-import type { Awaitable } from "./internal/base/awaitable.ts";
+import { type Html, html, raw } from "./html.ts";
 import { MAX_DELAY, messageOf, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
-import { checkMaxAge, checkUntil } from "./internal/http/access.ts";
-import { isForeign, type Origins, originTest } from "./internal/http/origin.ts";
-import { arrivalOf, Connections } from "./internal/http/shutdown.ts";
+import { LIVE_SCRIPT } from "./internal/browser/generated/live.ts";
+import { gate, type GateOptions } from "./internal/http/gate.ts";
+import { Connections } from "./internal/http/shutdown.ts";
 import { Checkpoints } from "./internal/live/checkpoint.ts";
 import { embedView } from "./internal/live/embed.ts";
 import { checkTag } from "./internal/live/render.ts";
-import { SCRIPT_VERSION, scriptHandler } from "./internal/live/script.ts";
+import { PatchingScript } from "./internal/live/script.ts";
 import { type LiveLimits, LiveSocket, type Setup } from "./internal/live/socket.ts";
 import { Sealer } from "./internal/live/token.ts";
 import type { AnyView, View } from "./internal/live/view.ts";
@@ -58,21 +57,13 @@ export {
 } from "./internal/live/view.ts";
 
 /** Options for {@linkcode Live}. */
-export interface LiveOptions<Context> {
+export interface LiveOptions<Context> extends GateOptions<Context> {
   /** The views that pages may embed. */
   views: readonly { name: string; mount: (props: never, context: Context) => unknown }[];
   /** Seals the tokens: 32 random characters or more, the same on every instance. Of several, the first seals and all open. */
   secret: string | readonly string[];
   /** Where `router` is mounted. Default: `/live`. */
   path?: string;
-  /** Sees the request on each connect, and gives the views their context. `false`, `null` or nothing refuses it. */
-  authorize?: (request: Request) => Awaitable<Context | false | null | undefined>;
-  /** Ends a socket after 80 to 100% of this many milliseconds, so that `authorize` sees the page again. */
-  maxAge?: number;
-  /** Ends a socket in the same way when this source yields, has a gap or is out of reach. No event runs after that. */
-  until?: (context: Context) => AsyncIterable<unknown> | undefined;
-  /** Other origins whose pages may connect. */
-  origin?: Origins;
   /** Milliseconds for which a page that is cut off can come back. Default: 24 hours. */
   ttl?: number;
   /** Replaces some of the default limits. */
@@ -98,6 +89,7 @@ const LIMITS: LiveLimits = {
   maxBuffer: 4 * 1024 * 1024,
 };
 const SET_UP = "set up live views";
+const SCRIPT = new PatchingScript(SET_UP, LIVE_SCRIPT);
 
 /**
  * Embeds views in pages, and serves their socket and their script.
@@ -121,7 +113,7 @@ export class Live<Context = undefined> {
 
   /** Checks the options. Nothing runs until a page connects. */
   constructor(options: LiveOptions<Context>) {
-    const { path = "/live", ttl = 86_400_000, authorize, origin = [] } = options;
+    const { path = "/live", ttl = 86_400_000 } = options;
     const views = new Map<string, AnyView>();
     for (const view of options.views) {
       if (views.has(view.name)) throw new TypeError(`Cannot ${SET_UP}: two are named ${view.name}`);
@@ -144,17 +136,10 @@ export class Live<Context = undefined> {
         report(new Error(`The view ${view} failed: ${messageOf(cause)}`, { cause })),
     };
 
-    const isTrusted = originTest(origin, SET_UP);
+    const admit = gate(SET_UP, options);
     this.path = `/${path.split("/").filter(Boolean).join("/")}`;
-    const maxAge = checkMaxAge(SET_UP, options.maxAge);
     const connect = async (request: Request) => {
-      const since = arrivalOf(request) ?? Date.now();
-      if (isForeign(request, isTrusted)) throw new HttpError(403, "The page is of another origin");
-      const context = await authorize?.(request);
-      if (authorize && (context ?? false) === false) {
-        throw new HttpError(403, undefined, { headers: readableBy(request) });
-      }
-      const until = checkUntil("open a live socket", options.until?.(context as Context));
+      const { context, access } = await admit(request);
       const { searchParams, origin } = new URL(
         request.url.replace(/^\w+\+\w+:\/\/[^/]*/, "http://localhost"),
       );
@@ -164,13 +149,14 @@ export class Live<Context = undefined> {
         origin: claimed?.startsWith("http") ? claimed : origin,
         isOldScript: searchParams.get("protocol") === null,
         connections: Connections.of(request),
-        access: { maxAge, until, since },
+        access,
       };
       const { socket, response } = upgrade(request);
       new LiveSocket(socket, this.#setup, visitor);
       return response;
     };
-    this.router = new Router().get("/client.js", scriptHandler(SET_UP)).get("/socket", connect);
+    SCRIPT.load();
+    this.router = new Router().get("/client.js", SCRIPT.respond).get("/socket", connect);
   }
 
   /** Mounts a view and renders it in full, in an element that the page's script then joins. */
@@ -201,17 +187,8 @@ export class Live<Context = undefined> {
 
   /** The tag that loads the browser script. A page needs it once, anywhere. */
   script({ nonce }: { nonce?: string } = {}): Html {
-    const src = `${this.path === "/" ? "" : this.path}/client.js?v=${SCRIPT_VERSION}`;
-    return raw(`<script ${attributes({ defer: true, src, nonce })}></script>`);
+    return SCRIPT.tag(this.path, nonce);
   }
-}
-
-/** Lets a trusted page of another origin see that it was refused. */
-function readableBy(request: Request): HeadersInit {
-  const origin = request.headers.get("origin");
-  return origin
-    ? { "access-control-allow-origin": origin, "access-control-allow-credentials": "true" }
-    : {};
 }
 
 function upgrade(request: Request): Deno.WebSocketUpgrade {

@@ -4,6 +4,7 @@ import { browser, type DomElement, type Morpher } from "./dom.ts";
 import { followHistory } from "./history.ts";
 import type { Templates } from "./patch.ts";
 import type { FromBrowser, FromServer } from "./protocol.ts";
+import { reloadOnce } from "./reload.ts";
 import { keepSocket } from "./socket.ts";
 import { PageView } from "./view.ts";
 
@@ -91,13 +92,9 @@ export function startLive(morpher: Morpher): void {
       case "redirect":
         return browser.location.assign(message[2]);
       case "refused":
-      case "unusable": {
-        // A token that a reload has just brought would be as useless after another.
-        const isFresh = !place.hasConnected &&
-          browser.performance.getEntriesByType("navigation")[0]?.type === "reload";
+      case "unusable":
         view.drop("failed", true);
-        if (message[0] === "unusable" && !isFresh) browser.location.reload();
-      }
+        if (message[0] === "unusable") reloadOnce(place.hasConnected);
     }
   }
 
