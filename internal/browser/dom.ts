@@ -76,6 +76,7 @@ export interface DomElement extends DomTarget {
   querySelectorAll(selector: string): Iterable<DomElement>;
   append(child: DomElement): void;
   replaceChildren(): void;
+  replaceWith(other: DomElement): void;
   remove(): void;
   focus(): void;
   scrollIntoView(): void;
@@ -112,10 +113,11 @@ interface Browser extends DomTarget {
   >;
   readonly performance: { getEntriesByType(type: string): { type?: string }[] };
   readonly FormData: new (form: DomElement, submitter?: DomElement | null) => FormData;
+  readonly CSS: { escape(text: string): string };
   readonly Element: { prototype: DomElement };
   readonly HTMLFormElement: { prototype: { reset(): void } };
   readonly MutationObserver: new (
-    onChange: () => void,
+    onChange: (changes: { addedNodes: Iterable<DomElement> }[]) => void,
   ) => { observe(root: unknown, what: object): void };
   readonly htmx?: {
     readonly version: string;
@@ -126,6 +128,7 @@ interface Browser extends DomTarget {
     swap(target: DomElement, content: string, how: object): void;
   };
   aldisLive?: true;
+  aldisHub?: true;
   confirm(question: string): boolean;
 }
 

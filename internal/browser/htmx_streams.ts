@@ -6,6 +6,7 @@
 import { browser, type DomElement } from "./dom.ts";
 import type { Block } from "./parser.ts";
 import { type ListenStatus, readStream, type StreamOptions } from "./stream.ts";
+import { replaceTwins } from "./twins.ts";
 
 /** What htmx 4 knows of a request. */
 interface RequestContext {
@@ -18,6 +19,7 @@ export function adoptHtmx(): void {
   const [htmx, document] = [browser.htmx!, browser.document];
   const lastIds = new Map<string, string>();
   const statuses = new Map<object, string>();
+  const expectRows = replaceTwins();
 
   const resolve = (url: string) => new URL(url, document.baseURI);
   const streamOf = (url: string) => resolve(url).href.replace(/[?&]lastEventId=[^&]*/, "");
@@ -54,6 +56,7 @@ export function adoptHtmx(): void {
         if (block.ending) showEnding(url, block.ending);
         if (block.data === undefined) continue;
         if (block.event === "gap") document.documentElement.setAttribute("sse-gap", "");
+        expectRows(block.data);
         take(block);
       }
     })().catch((error) => {

@@ -87,6 +87,23 @@ browserTest("the htmx script shows how a stream has ended", async (open) => {
   }
 });
 
+browserTest("with the htmx script, an appended row replaces the one of its id", async (open) => {
+  for (const kind of ["htmx2", "htmx4"]) {
+    const rows = new Signal();
+    await using server = listen(pagesOn(rows));
+    const page = await open(`${server.origin}/${kind}?from=/rows`);
+    await isIn(page, "connected");
+    await page.evaluate(() =>
+      document.querySelector("ol").innerHTML = '<li id="1 &amp; a">old</li><li id="2">two</li>'
+    );
+    for (const [id, text] of [["1 & a", "one"], [3, "old"], [3, "three"], [4, "four"]]) {
+      await rows.send({ id, text });
+    }
+    await shows(page, ["one", "two", "three", "four"]);
+    await page.close();
+  }
+});
+
 browserTest("htmx 2 shows each message once when Back restores a boosted page", async (open) => {
   const numbers = new Signal();
   await using server = listen(pagesOn(numbers));
