@@ -1,7 +1,7 @@
 /** What ends a `listen`, besides a gap. */
 
 /**
- * Ends a `listen` whose server refuses it, or answers with something other than an event stream.
+ * Ends a `listen` or a hub's subscription that the server refuses, or does not answer with a stream.
  *
  * @example
  * ```ts
@@ -21,9 +21,9 @@ export class RefusedError extends Error {
   /** The status of the answer. */
   readonly status: number;
 
-  /** Names the status in the message. */
-  constructor(status: number) {
-    super(`Cannot listen: the server answered ${status}, and not with an event stream`);
+  /** By default, the message names the status. */
+  constructor(status: number, message?: string) {
+    super(message ?? `Cannot listen: the server answered ${status}, and not with an event stream`);
     this.name = "RefusedError";
     this.status = status;
   }

@@ -3,6 +3,7 @@
 import type { Schema } from "../decode/types.ts";
 import { GapError, type GapReason } from "../signal/types.ts";
 import { RunError } from "./errors.ts";
+import type { Block } from "./parser.ts";
 import { readStream, type StreamOptions } from "./stream.ts";
 
 /** One event of a stream. */
@@ -59,23 +60,21 @@ export interface Listening<T> extends AsyncIterableIterator<StreamEvent<T>, unde
  * }
  * ```
  */
-export function listen<T = string>(
+export function listen<T>(
   url: string | URL,
-  options: ListenOptions<T> = {},
-): Listening<T> {
-  const { decode, signal, onGap, onEnd, closeEvent } = options;
-  const { document, location } = globalThis as {
-    document?: { baseURI: string };
-    location?: { href: string };
-  };
-  const address = new URL(url, document?.baseURI ?? location?.href);
-  // `fetch` would refuse these as it reports a network error, which is tried again for ever.
-  if (!/^https?:$/.test(address.protocol) || address.username || address.password) {
-    throw new TypeError("Cannot listen: the URL must be http or https, without a user or password");
-  }
-  const stop = new AbortController();
+  options: ListenOptions<T> & { decode: Schema<T> },
+): Listening<T>;
+/** Without `decode`, each value is the event's text. */
+export function listen<T extends string = string>(
+  url: string | URL,
+  options?: ListenOptions<T>,
+): Listening<T>;
+/** For options that are made elsewhere. Its second type keeps `listen<T>(…)` from claiming what nothing checks. */
+export function listen<T, _Inferred>(url: string | URL, options: ListenOptions<T>): Listening<T>;
+export function listen<T>(url: string | URL, options: ListenOptions<T> = {}): Listening<T> {
+  const [address, { decode }] = [addressOf(url), options];
 
-  async function checked(id: string, text: string): Promise<T> {
+  async function checked(text: string, id: string): Promise<T> {
     let result;
     try {
       result = await decode!["~standard"].validate(JSON.parse(text));
@@ -87,17 +86,40 @@ export function listen<T = string>(
     throw new TypeError(`Cannot decode the event ${id}: ${issues[0].message}`, { cause: issues });
   }
 
+  const toValue = decode ? checked : (text: string) => text as T;
+  return toEvents((stop) => readStream(address, options, stop), toValue, options);
+}
+
+export function addressOf(url: string | URL): URL {
+  const { document, location } = globalThis as {
+    document?: { baseURI: string };
+    location?: { href: string };
+  };
+  const address = new URL(url, document?.baseURI ?? location?.href);
+  // `fetch` would refuse these as it reports a network error, which is tried again for ever.
+  if (/^https?:$/.test(address.protocol) && !address.username && !address.password) return address;
+  throw new TypeError("Cannot listen: the URL must be http or https, without a user or password");
+}
+
+export function toEvents<T>(
+  readBlocks: (stop: AbortController) => AsyncIterable<Block>,
+  toValue: (text: string, id: string) => T | Promise<T>,
+  { signal, onGap, onEnd, closeEvent }: ListenOptions<T>,
+): Listening<T> {
+  const stop = new AbortController();
+
   async function* read(): AsyncGenerator<StreamEvent<T>, undefined> {
     if (signal?.aborted) return;
-    for await (const { id, event, data, ending } of readStream(address, options, stop)) {
+    for await (const { id, event, data, ending } of readBlocks(stop)) {
       if (ending === "done" || ending === "stopped") return void await onEnd?.(ending);
       if (ending) throw new RunError(ending as RunError["status"]);
+      if (data === undefined) continue;
       if (event === closeEvent) return;
       if (event !== "gap") {
-        yield { id, event, value: decode ? await checked(id, data!) : data as T };
+        yield { id, event, value: await toValue(data, id) };
         continue;
       }
-      const reason = /"reason":"(\w+)"/.exec(data!)?.[1] ?? "unknown";
+      const reason = /"reason":"(\w+)"/.exec(data)?.[1] ?? "unknown";
       const gap = new GapError(reason as GapReason, id);
       if (!onGap) throw gap;
       await onGap(gap);

@@ -9,6 +9,8 @@ export interface Block {
   data: string | undefined;
   /** How the stream has ended, if Aldis marked this block as its last. */
   ending: string | undefined;
+  /** Whether a query's result is stale, if Aldis says so in this block. */
+  isStale: boolean | undefined;
 }
 
 /** What a stream says about its timing, in milliseconds. It holds from the line on. */
@@ -26,6 +28,7 @@ export function createParser(
   const decoder = new TextDecoder();
   let [rest, event, hasId, endedInCr] = ["", "", false, false];
   let ending: string | undefined;
+  let isStale: boolean | undefined;
   let data: string | undefined;
 
   function checkSize(size: number): void {
@@ -44,13 +47,14 @@ export function createParser(
       checkSize(line.length);
       const [, field, value] = /^([^:]*):? ?(.*)/s.exec(line)!;
       if (!line) {
-        yield { id, hasId, event: event || "message", data, ending };
-        [event, data, hasId] = ["", undefined, false];
+        yield { id, hasId, event: event || "message", data, ending, isStale };
+        [event, data, hasId, isStale] = ["", undefined, false, undefined];
       } else if (field === "data") data = data === undefined ? value : `${data}\n${value}`;
       else if (field === "event") event = value;
       else if (field === "id" && !value.includes("\0")) [id, hasId] = [value, true];
       else if (field === "retry" && /^\d+$/.test(value)) timing.retry = Number(value);
       else if (line.startsWith(":aldis end ")) ending = line.slice(11);
+      else if (/^:aldis (stale|live)$/.test(line)) isStale = line[7] === "s";
       else if (/^:aldis heartbeat \d+$/.test(line)) timing.heartbeat = Number(line.slice(17));
     }
     checkSize(rest.length);

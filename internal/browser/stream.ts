@@ -7,7 +7,7 @@ import { RefusedError } from "./errors.ts";
 import { watchPage } from "./page.ts";
 import { type Block, createParser, type Timing } from "./parser.ts";
 
-/** `closed` is final. The others take turns for as long as it listens. */
+/** `closed` is final. The others take turns. A query's stream is also `disconnected` while it is stale. */
 export type ListenStatus = "connecting" | "connected" | "disconnected" | "closed";
 
 /** How to connect. */
@@ -26,11 +26,18 @@ export interface StreamOptions {
   maxEventSize?: number;
 }
 
-/** Gives the blocks that have data or an ending, until the server ends the stream or `stop` is aborted. */
+/** A stream whose cursors travel in the body of its request. */
+export interface Post {
+  body(): string;
+  canResume(): boolean;
+}
+
+/** Gives the blocks that say anything, until the server ends the stream or `stop` is aborted. */
 export async function* readStream(
   url: URL,
   options: StreamOptions,
   stop: AbortController,
+  post?: Post,
 ): AsyncGenerator<Block, void> {
   const { headers, credentials, onStatus, background, maxEventSize = 2 ** 24 } = options;
   const timing: Timing = {};
@@ -42,7 +49,8 @@ export async function* readStream(
 
   const setStatus = (next: ListenStatus) => next !== status && onStatus?.(status = next);
   // A stream that has no cursor yet, or never will, cannot let go without missing something.
-  const isAway = () => page.isLeft || (page.isInTheWay && !background && id !== "" && id !== "0");
+  const canResume = post?.canResume ?? (() => id !== "" && id !== "0");
+  const isAway = () => page.isLeft || (page.isInTheWay && !background && canResume());
   const page = watchPage(url, stop.signal, (isLinkInDoubt) => {
     if (isLinkInDoubt || isAway() || status === "disconnected") attempt.abort();
   });
@@ -60,7 +68,7 @@ export async function* readStream(
   const silenceLimit = () => timing.heartbeat ? 2 * timing.heartbeat + 500 : Infinity;
 
   async function request(): Promise<Response | void> {
-    const { signal } = attempt;
+    const [{ signal }, body] = [attempt, post?.body()];
     let given;
     try {
       given = typeof headers === "function" ? await headers() : headers;
@@ -71,11 +79,14 @@ export async function* readStream(
     }
     const all = new Headers(given);
     all.set("accept", "text/event-stream");
-    if (id) all.set("last-event-id", String.fromCharCode(...new TextEncoder().encode(id)));
-    return fetch(url, { headers: all, credentials, signal }).catch((error) => {
-      // Any other error, such as a permission that Deno lacks, would not pass.
-      if (!(error instanceof TypeError) && !signal.aborted) throw error;
-    });
+    if (post) all.set("content-type", "application/json");
+    else if (id) all.set("last-event-id", String.fromCharCode(...new TextEncoder().encode(id)));
+    return fetch(url, { method: post && "POST", body, headers: all, credentials, signal }).catch(
+      (error) => {
+        // Any other error, such as a permission that Deno lacks, would not pass.
+        if (!(error instanceof TypeError) && !signal.aborted) throw error;
+      },
+    );
   }
 
   /** Reads one connection, and says whether the server has ended the stream for good. */
@@ -90,10 +101,12 @@ export async function* readStream(
         const chunk = await within(silenceLimit(), reader.read().catch(() => {}));
         if (!chunk || chunk.done) break;
         for (const block of parse(chunk.value)) {
-          if (block.hasId || block.data !== undefined) failures = 0;
+          const { hasId, data, ending, isStale } = block;
+          if (hasId || data !== undefined) failures = 0;
           id = block.id;
-          if (block.data !== undefined || block.ending) yield block;
-          if (block.ending) return true;
+          if (isStale !== undefined && !post) setStatus(isStale ? "disconnected" : "connected");
+          if (hasId || data !== undefined || ending || isStale !== undefined) yield block;
+          if (ending) return true;
         }
       }
       if (Date.now() - openedAt > 3000) failures = 0;
