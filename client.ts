@@ -1,9 +1,9 @@
 /**
- * The other end of `sse`, for a browser, Deno or Node.
+ * The other end of `sse` and of a hub, for a browser, Deno or Node.
  *
  * Native `EventSource` stops for good at the first 502, which a proxy gives during every restart,
  * and never notices a dead connection. `listen` goes on through both, resumes after its last event, and
- * does not let a gap pass unseen.
+ * does not let a gap pass unseen. `connect` does the same for all that a page follows at a hub.
  *
  * @module
  */
@@ -11,12 +11,21 @@
 import { CLIENT_SCRIPT } from "./internal/browser/generated/client.ts";
 import { scriptResponse } from "./internal/http/script.ts";
 
-export { GapError, listen, RefusedError, RunError } from "./internal/browser/entries/client.ts";
+export type { ConnectOptions, HubConnection } from "./internal/browser/connect.ts";
+export {
+  connect,
+  GapError,
+  listen,
+  RefusedError,
+  RunError,
+} from "./internal/browser/entries/client.ts";
+export type { HubStatus } from "./internal/browser/link.ts";
 export type { Listening, ListenOptions, StreamEvent } from "./internal/browser/listen.ts";
 export type { ListenStatus, StreamOptions } from "./internal/browser/stream.ts";
+export type { Snapshot, Watched } from "./internal/browser/watch.ts";
 
 /**
- * Serves `listen` and its errors as an ES module, for a page with no bundler.
+ * Serves `listen`, `connect` and their errors as an ES module, for a page with no bundler.
  *
  * @example
  * ```ts

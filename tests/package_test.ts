@@ -74,12 +74,20 @@ Deno.test("the README's program runs from the packed tarball", async () => {
   }
 });
 
-Deno.test("client.ts is under 4 KiB, minified and gzipped", async () => {
-  const args = ["bundle", "--quiet", "--minify", "--platform=browser", "client.ts"];
-  const { stdout } = await new Deno.Command(Deno.execPath(), { args, cwd: ROOT }).output();
-  const packed = await new Response(
-    new Blob([stdout]).stream().pipeThrough(new CompressionStream("gzip")),
-  ).bytes();
-  assertGreater(packed.length, 1000);
-  assertLess(packed.length, 4096);
+Deno.test("a page's bundle has under 4 KiB for listen and 6 for connect, and no server code", async () => {
+  const url = (name) => new URL(name, ROOT).href;
+  for (const [name, most] of [["listen", 4096], ["connect", 6144]]) {
+    await using project = await createProject({
+      "page.ts": `import type {} from "${url("hub.ts")}";
+        export { ${name} } from "${url("client.ts")}";`,
+    });
+    const args = ["bundle", "--quiet", "--minify", "--platform=browser", "page.ts"];
+    const script = await run(Deno.execPath(), args, project.folder);
+    assertEquals(script.match(/Deno|cache-control|Idiomorph|allowfullscreen/g), null);
+    const packed = await new Response(
+      new Blob([script]).stream().pipeThrough(new CompressionStream("gzip")),
+    ).bytes();
+    assertGreater(packed.length, 1000);
+    assertLess(packed.length, most);
+  }
 });

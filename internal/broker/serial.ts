@@ -53,7 +53,9 @@ export function serialize(value: unknown, action: string): string {
 
 const REVIVERS: Record<string, (content: never) => unknown> = {
   bigint: BigInt,
-  bytes: (text: string) => Uint8Array.fromBase64(text),
+  // A hub's pages read this too, in browsers that lack `fromBase64`.
+  bytes: (text: string) =>
+    Uint8Array.fromBase64?.(text) ?? Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)),
   Date: (time: number) => new Date(time),
   filled: (markup: string) => new Html(["", ""], [markup]),
   Html: raw,

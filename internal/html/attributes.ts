@@ -1,8 +1,8 @@
 /** What browsers and htmx do with an attribute's value, and so what a template may put there. */
 
 /** Present means true, so `false` has to remove the whole attribute. */
-export const BOOLEAN_ATTRIBUTES: ReadonlySet<string> = new Set(
-  ("allowfullscreen async autofocus autoplay checked controls default defer disabled " +
+export const BOOLEAN_ATTRIBUTES: ReadonlySet<string> = /* @__PURE__ */ new Set(
+  /* @__PURE__ */ ("allowfullscreen async autofocus autoplay checked controls default defer disabled " +
     "formnovalidate hidden inert ismap itemscope loop multiple muted nomodule novalidate open " +
     "playsinline readonly required reversed selected").split(" "),
 );
