@@ -48,7 +48,8 @@ export function trackFields(
   const isToggle = ({ type }: DomElement) => type === "checkbox" || type === "radio";
   const isText = (control: DomElement) =>
     !isToggle(control) && !control.matches("select, [type=range], [type=color]");
-  const isOwn = (element: DomElement) => closest(element, `${VIEW_ROOT}, [live-ignore]`) === root;
+  const isOwn = (element: DomElement) =>
+    closest(element, `${VIEW_ROOT}, [hub-name], [live-ignore]`) === root;
   const isLive = (control: DomElement) =>
     [control, control.form].some((element) =>
       element && closest(element, "[live-input], [live-change]")

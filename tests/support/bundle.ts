@@ -5,7 +5,7 @@
 
 import { ROOT } from "./process.ts";
 
-const FORMATS = { client: "esm", htmx: "iife", live: "iife" };
+const FORMATS = { client: "esm", htmx: "iife", hub: "iife", live: "iife" };
 
 /** Leaves a module no top-level names but its exports, so that code can follow it in one script. */
 function enclose(script) {

@@ -1,0 +1,115 @@
+/** Finds the elements that a hub has embedded in a page, and keeps them right. */
+
+import { browser, type DomElement, type Morpher } from "./dom.ts";
+import type { RefusedError } from "./errors.ts";
+import { trackFields } from "./fields.ts";
+import { type Lane, Link } from "./link.ts";
+import { createMorph } from "./morph.ts";
+import { reloadOnce } from "./reload.ts";
+
+const MARKS = ["hub-name", "hub-args", "hub-path", "hub-cursor", "hub-status"];
+
+const marksOf = (root: DomElement) => MARKS.map((name) => root.getAttribute(name));
+
+class Embedded {
+  readonly #root: DomElement;
+  readonly #stop = new AbortController();
+  readonly #link: Link;
+  readonly #lane: Lane;
+  readonly #patch: (markup: string) => void;
+  /** Its marks, as it left them. */
+  #marks = "";
+  #shown: string | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #wasLive = false;
+
+  constructor(root: DomElement, morpher: Morpher, linkTo: (path: string) => Link) {
+    const [name, args, path, after] = marksOf(root);
+    const morph = createMorph(root, morpher);
+    const fields = trackFields(root, this.#stop.signal, () => false, morph.renderedContent);
+    this.#root = root;
+    this.#patch = (markup) => fields.settle(() => morph.to(markup));
+    this.#lane = {
+      name: name!,
+      args: args === null ? undefined : JSON.parse(args),
+      after: after ?? undefined,
+      isMarkup: true,
+      status: "connecting",
+      // A patch takes longer than a delta, so those that come together share one.
+      hear: () => this.#timer ??= setTimeout(() => this.#show()),
+    };
+    this.#mark();
+    (this.#link = linkTo(path!)).add(this.#lane);
+  }
+
+  /** Whether it is still in the page, and no swap has morphed another embed into it. */
+  get isIntact(): boolean {
+    return this.#root.isConnected && JSON.stringify(marksOf(this.#root)) === this.#marks;
+  }
+
+  end(): void {
+    this.#link.remove(this.#lane);
+    this.#stop.abort();
+    clearTimeout(this.#timer);
+  }
+
+  #show(): void {
+    this.#timer = undefined;
+    const { text, status, error } = this.#lane;
+    const isNew = text !== this.#shown;
+    if (isNew) this.#patch(this.#shown = text!);
+    this.#mark();
+    this.#wasLive ||= status === "live";
+    if (isNew) this.#fire("hub:update");
+    if (status !== "refused") return;
+    const detail = { status: (error as RefusedError).status, message: error!.message };
+    if (this.#fire("hub:refused", detail) && !reloadOnce(this.#wasLive)) console.error(error);
+  }
+
+  #mark(): void {
+    const { after = "", status } = this.#lane;
+    // The cursor too, since htmx may save the page and bring it back.
+    for (const [name, value] of [["hub-cursor", after], ["hub-status", status]]) {
+      if (this.#root.getAttribute(name) !== value) this.#root.setAttribute(name, value);
+    }
+    this.#marks = JSON.stringify(marksOf(this.#root));
+  }
+
+  #fire(name: string, detail?: unknown): boolean {
+    const cancelable = detail !== undefined;
+    return this.#root.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, cancelable }));
+  }
+}
+
+export function startHub(morpher: Morpher): void {
+  if (browser.aldisHub) return;
+  browser.aldisHub = true;
+
+  const { document } = browser;
+  const { src } = document.currentScript;
+  const known = new Map<DomElement, Embedded>();
+  const links = new Map<string, Link>();
+
+  function linkTo(path: string): Link {
+    if (!links.has(path)) links.set(path, new Link(new URL(path, src), { credentials: "include" }));
+    return links.get(path)!;
+  }
+
+  function scan(): void {
+    for (const [root, embedded] of known) {
+      if (embedded.isIntact) continue;
+      embedded.end();
+      known.delete(root);
+    }
+    for (const root of document.querySelectorAll("[hub-name][hub-path]")) {
+      if (!known.has(root)) known.set(root, new Embedded(root, morpher, linkTo));
+    }
+  }
+
+  new browser.MutationObserver(scan).observe(document, {
+    childList: true,
+    subtree: true,
+    attributeFilter: MARKS,
+  });
+  scan();
+}
