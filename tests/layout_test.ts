@@ -11,6 +11,8 @@ const FLOORS = [
   ["signal", "html", "decode", "broker"],
   ["router", "response", "request", "sse", "htmx", "middleware", "serve", "http"],
   [
+    "query",
+    "hub",
     "live",
     "claim",
     "client",
@@ -70,7 +72,7 @@ Deno.test("the root holds the exported modules, and every part is used and has a
   assertEquals(Object.values(config.exports).sort(), modules.map((name) => `./${name}`).sort());
   assertEquals([...graph.keys()].sort(), [...modules, ...parts].sort());
   assertEquals([...graph.keys()].filter((file) => floorOf(file) < 0), []);
-  assertLess(readdirSync(ROOT).length, 41);
+  assertLess(readdirSync(ROOT).length - modules.length, 15);
 });
 
 Deno.test("no import points up a floor", () => {

@@ -22,6 +22,10 @@ import {
   sse,
 } from "../mod.ts";
 import { Cache } from "../cache.ts";
+import { connect, listen, type ListenOptions } from "../client.ts";
+import { Hub } from "../hub.ts";
+import { Query } from "../query.ts";
+import { Runs } from "../runs.ts";
 import { kvBroker, kvStore } from "../kv.ts";
 import { defineView, Live, redirect, testView } from "../live.ts";
 import { migrateUp } from "../migrate.ts";
@@ -305,3 +309,53 @@ s.table("a", { id: s.int() }, { primaryKey: ["name"] });
 [1, 2].forEach(resets.send.bind(resets));
 [1, 2].forEach(resets.send, resets);
 await resets.send(1, { key: "once" });
+
+// Only a decoder gives `listen` a type other than text, and `data` is synchronous.
+for await (const { value } of listen("/")) same<string>()(value);
+for await (const { value } of listen("/", { decode: d.int() })) same<number>()(value);
+for await (const { value } of listen<number>("/", { decode: d.int() })) same<number>()(value);
+for await (const { value } of listen("/", of<ListenOptions<Date>>())) same<Date>()(value);
+// @ts-expect-error: nothing checks the type
+listen<{ n: number }>("/");
+// @ts-expect-error: nor with other options
+listen<{ n: number }>("/", { after: "1" });
+sse(request, resets, { data: (): unknown => 1 });
+sse(request, resets, { data: (n) => n > 1 ? html`${n}` : { n } });
+// @ts-expect-error: a promise cannot be sent
+sse(request, resets, { data: (n) => Promise.resolve(n) });
+
+// A hub's names, arguments and values reach its client.
+const queue = new Query({
+  follow: ({ org }: { org: string; status: "open" | "done" }) => [resets, resets.topic(org)],
+  load: ({ status }) => Promise.resolve([{ status, at: new Date() }]),
+});
+type Tickets = { status: "open" | "done"; at: Date }[];
+same<Tickets>()(await queue.of({ org: "7", status: "open" }).get());
+same<number>()(await new Query({ follow: () => resets, load: () => 1 }).of().get());
+// @ts-expect-error: the key lacks a field
+queue.of({ org: "7" });
+const hub = new Hub({ authorize: () => Promise.resolve(of<{ org: string } | undefined>()) })
+  .add("queue", {
+    args: d.object({ status: d.enum(["open", "done"]) }),
+    render: (tickets: Tickets) => tickets.map(({ at }) => html`${at}`),
+  }, (args, user) => queue.of({ ...args, org: user.org }))
+  .add("answer", { args: z.string().transform(Number) }, (id) => new Runs().get(id + 1))
+  .add("count", { render: (n) => n + 1 }, () => of<Query<void, number>>().of())
+  .add("resets", () => resets);
+// @ts-expect-error: render takes another value
+hub.add("wrong", { render: (text: string) => text }, () => resets);
+hub.embed("queue", { status: "open" }, { context: { org: "7" }, tag: "ul" });
+// @ts-expect-error: there is no such status
+hub.embed("queue", { status: "lost" });
+const server = connect<typeof hub>("/hub");
+same<Tickets | undefined>()(server.watch("queue", { status: "open" }).snapshot().value);
+for await (const n of server.watch("count")) same<number>()(n);
+for await (const { value } of server.listen("resets")) same<number>()(value);
+for await (const { value } of server.listen("answer", "1", { after: "" })) same<string>()(value);
+for await (const value of connect("/hub").watch("any", 1)) same<unknown>()(value);
+// @ts-expect-error: there is no such name
+server.watch("queues", { status: "open" });
+// @ts-expect-error: the arguments are missing
+server.watch("queue");
+// @ts-expect-error: it takes none
+server.watch("count", 1);

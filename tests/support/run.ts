@@ -19,7 +19,7 @@ const isCi = Deno.env.get("CI") === "true";
 
 const OLDEST = "deno@2.5.0";
 const CORE =
-  /^(faults\/)?(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions)(?!.*browser).*_test\.ts$/;
+  /^(faults\/)?(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|query|hub|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions)(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {

@@ -1,0 +1,83 @@
+/** A result as pages get it: as markup or as data, made, compared and encoded once for all of them. */
+
+import { html, type HtmlValue } from "../../html.ts";
+import { fingerprint } from "../base/fingerprint.ts";
+import { byteLength } from "../base/text.ts";
+import { serialize } from "../broker/serial.ts";
+import type { Delta } from "../browser/hub_protocol.ts";
+import type { Version } from "../signal/result.ts";
+import { encode, frame } from "../sse/format.ts";
+import { deltaOf } from "./delta.ts";
+
+/** Pages that are behind by different amounts each need a delta of their own. */
+const MAX_DELTAS = 8;
+
+export class ResultText {
+  readonly text: string;
+  readonly print: string;
+  /** The version's cursor, and then the print. */
+  readonly id: string;
+
+  /** By the print of the text that they begin from. */
+  readonly #deltas = new Map<string | undefined, Uint8Array[]>();
+
+  constructor(cursor: string, text: string) {
+    this.text = text;
+    this.print = fingerprint(text);
+    this.id = `${cursor}.${this.print}`;
+  }
+
+  /** The event for a page that has `before`, or nothing. */
+  from(before: ResultText | undefined): Uint8Array[] {
+    let chunks = this.#deltas.get(before?.print);
+    if (!chunks) {
+      const delta: Delta = before ? deltaOf(before.text, this.text) : [this.text];
+      chunks = encode(frame(this.id, "delta", JSON.stringify(delta)));
+      if (this.#deltas.size < MAX_DELTAS) this.#deltas.set(before?.print, chunks);
+    }
+    return chunks;
+  }
+}
+
+/** A version that has no text. */
+export interface Fault {
+  readonly error: unknown;
+  isReported?: boolean;
+}
+
+/** The texts of one subscription's results, in one form. */
+export class Texts {
+  readonly #made = new WeakMap<Version<unknown>, ResultText | Fault>();
+  readonly #maxBytes: number;
+  readonly #render: ((value: unknown) => HtmlValue) | undefined;
+
+  constructor(maxBytes: number, render?: (value: unknown) => HtmlValue) {
+    this.#maxBytes = maxBytes;
+    this.#render = render;
+  }
+
+  of(version: Version<unknown>): ResultText | Fault {
+    let made = this.#made.get(version);
+    if (!made) {
+      try {
+        made = new ResultText(version.id, this.#write(version));
+      } catch (error) {
+        made = { error };
+      }
+      this.#made.set(version, made);
+    }
+    return made;
+  }
+
+  #write({ value, text: data }: Version<unknown>): string {
+    const text = this.#render
+      ? `${html`${this.#render(value)}`}`
+      : data ?? serialize(value, "send the result");
+    // A character has three bytes at most.
+    const bytes = 3 * text.length > this.#maxBytes ? byteLength(text) : 0;
+    if (bytes <= this.#maxBytes) return text;
+    throw new RangeError(
+      `Cannot send the result: it has ${bytes} bytes, and limits.resultSize is ${this.#maxBytes}`,
+    );
+  }
+}
