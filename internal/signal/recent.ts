@@ -40,9 +40,13 @@ async function list<T>(feed: Feed<T>, range: Range): Promise<Message<T>[] | GapR
     feed.parts.map((part, i) => collect(part, starts[i]?.sequence, ends[i].sequence, range.limit)),
   );
   if (!lists.every((list) => list !== undefined)) return "expired";
-  const before = ([first]: Entry[], i: number) =>
-    starts[i] ?? (first ? feed.parts[i].log.at(first.sequence - 1) : ends[i]);
-  return feed.interleave(lists, lists.map(before));
+  // One place for all parts of a log, so that they share an id.
+  const before = new Map(feed.parts.map(({ log }, i) => [log, ends[i]]));
+  feed.parts.forEach(({ log }, i) => {
+    const [first] = lists[i];
+    if (first?.sequence <= before.get(log)!.sequence) before.set(log, log.at(first.sequence - 1));
+  });
+  return feed.interleave(lists, feed.parts.map(({ log }, i) => starts[i] ?? before.get(log)!));
 }
 
 /** With `after`, every entry since then or `undefined`. Without it, those in the history. */
