@@ -1,7 +1,4 @@
-import { listen } from "/aldis.js";
-
 const $ = (selector) => document.querySelector(selector);
-const room = $("#room");
 
 // Forms are sent from here, so that a refusal keeps the text, and a send what was typed since.
 document.addEventListener("submit", async (event) => {
@@ -19,36 +16,18 @@ document.addEventListener("submit", async (event) => {
     : refusal?.error ?? "The server did not answer.";
 });
 
-/** A row may be both in the page and in the stream, so it replaces its twin. */
-function show(markup) {
-  for (const node of [...new DOMParser().parseFromString(markup, "text/html").body.children]) {
-    const twin = document.getElementById(node.id);
-    const author = node.querySelector("b")?.textContent;
-    twin ? twin.replaceWith(node) : $(author ? "#said ol" : "#online").append(node);
-    if (author) $(`#u-${author} i`)?.remove();
-  }
+function showTimes() {
   for (const time of document.querySelectorAll("time:empty")) {
     const style = { dateStyle: "medium", timeStyle: "short" };
     time.textContent = new Date(time.dataset.at * 1000).toLocaleString([], style);
   }
-  room.querySelectorAll("i").forEach((typing) => setTimeout(() => typing.remove(), 4000));
 }
+showTimes();
+document.addEventListener("hub:update", showTimes);
 
-if (room) {
-  const { path, cursor } = room.dataset;
-  let typedAt = 0;
-  $("[name=text]").addEventListener("input", () => {
-    if (Date.now() - typedAt < 2500) return;
-    typedAt = Date.now();
-    fetch(`${path}/typing`, { method: "POST" }).catch(() => {});
-  });
-  show(""); // for the times and the typing that came with the page
-  const onStatus = (status) => document.body.setAttribute("sse-status", status);
-  try {
-    for await (const { value } of listen(`${path}/events`, { after: cursor, onStatus })) {
-      show(value);
-    }
-  } catch {
-    location.reload(); // refused, as after a logout: the page then says why
-  }
-}
+let typedAt = 0;
+$("[name=text]")?.addEventListener("input", () => {
+  if (Date.now() - typedAt < 2500) return;
+  typedAt = Date.now();
+  fetch(`${$("#room").dataset.path}/typing`, { method: "POST" }).catch(() => {});
+});

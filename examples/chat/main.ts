@@ -1,13 +1,12 @@
 /** A chat with rooms: `deno run -A examples/chat/main.ts`, as many times as you like. */
 
 import { csrf, HttpError, logger, respond, Router, secureHeaders, serve } from "@aldis/aldis";
-import { clientScript } from "@aldis/aldis/client";
 import { migrateUp } from "@aldis/aldis/migrate";
 import { assets } from "../common/assets.ts";
 import { accounts } from "./accounts.ts";
 import config, { database } from "./db.ts";
 import { back, loginForm, page } from "./pages.ts";
-import { online, rooms } from "./rooms.ts";
+import { hub, online, rooms } from "./rooms.ts";
 
 const CSP = "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
@@ -15,8 +14,8 @@ const app = new Router()
   .use([logger(), secureHeaders({ "Content-Security-Policy": CSP }), csrf()])
   .mount("/", accounts)
   .mount("/", rooms)
+  .mount(hub.path, hub.router)
   .mount("/assets", assets)
-  .get("/aldis.js", clientScript)
   .get("/chat.js", () => respond.file(new URL("chat.js", import.meta.url)))
   .get("/chat.css", () => respond.file(new URL("chat.css", import.meta.url)))
   .get("/health", () => respond.text("ok"))

@@ -1,30 +1,24 @@
 /** The markup. `html` escapes every value, so what users write stays text. */
 
 import { type Html, html, respond } from "@aldis/aldis";
-import type { Member, PresenceEvent } from "@aldis/aldis/presence";
 import { layout } from "../common/assets.ts";
 import type { Named } from "./accounts.ts";
 
 export type Message = { id: number; name: string; text: string; at: number | string };
-export type Meta = { typedAt?: number };
-type Change = { from: "said"; value: Message } | { from: "here"; value: PresenceEvent<Meta> };
 
+/** The page's script writes each time in the reader's zone, so patches leave that alone. */
 function message({ id, name, text, at }: Message): Html {
-  return html`<li id="m${id}"><b>${name}</b> <time data-at="${at}"></time><p>${text}</p></li>`;
+  const time = html`<time live-ignore data-at="${at}"></time>`;
+  return html`<li id="m${id}"><b>${name}</b> ${time}<p>${text}</p></li>`;
 }
 
-function person({ key, meta: { typedAt = 0 } }: Member<Meta>, hasLeft = false): Html {
-  const typing = Date.now() - typedAt < 4000 && html`<i> is typing…</i>`;
-  return html`<li id="u-${key}" hidden=${hasLeft}>${key}${typing}</li>`;
-}
+export const messageList = (messages: Message[]): Html =>
+  html`<ol aria-live="polite">${messages.map(message)}</ol>`;
 
-export const change = ({ from, value }: Change): Html =>
-  from === "said" ? message(value) : person(value, value.type === "leave");
-
-export function lists(newestFirst: Message[], here: Member<Meta>[]): Html {
-  const said = html`<ol aria-live="polite">${newestFirst.map(message).reverse()}</ol>`;
-  const online = html`<ul id="online" aria-label="Online">${here.map((one) => person(one))}</ul>`;
-  return html`<div id="said">${said}</div>${online}`;
+export function personList(people: { name: string; isTyping: boolean }[]): Html {
+  const typing = html`<i> is typing…</i>`;
+  const items = people.map(({ name, isTyping }) => html`<li>${name}${isTyping && typing}</li>`);
+  return html`<ul id="online" aria-label="Online">${items}</ul>`;
 }
 
 export function page(title: string, tagline: string, content: Html, status = 200): Response {
@@ -59,11 +53,11 @@ export function homePage(user: Named, rooms: Named[]): Response {
   return page("Your rooms", `Signed in as ${user.name}`, content);
 }
 
-export function roomPage(room: Named, members: Named[], shown: Html, cursor: string): Response {
+export function roomPage(room: Named, members: Named[], parts: Record<string, Html>): Response {
   const path = `/rooms/${room.id}`;
   const content = html`<nav>${back}${field(`${path}/members`, "name", "New member", "Add")}</nav>
-    <div id="room" data-path="${path}" data-cursor="${cursor}">${shown}</div>
+    <div id="room" data-path="${path}">${parts.said}${parts.online}</div>${parts.script}
     ${field(`${path}/messages`, "text", "Message", "Send")}
-    <p class="notice offline">You are offline. New messages will arrive when you are back.</p>`;
+    <p class="notice offline">This page is out of date. It will catch up by itself.</p>`;
   return page(room.name, members.map(({ name }) => name).join(", "), content);
 }

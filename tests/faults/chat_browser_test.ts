@@ -1,12 +1,13 @@
 // The example chat: two users in Chromium on two instances, and its guards without a browser.
 
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { connect } from "../../client.ts";
 import { browserTest } from "../support/browser.ts";
 import { databaseTest } from "../support/databases.ts";
-import { EventReader } from "../support/events.ts";
 import { startNginx } from "../support/nginx.ts";
 import { startApp } from "../support/process.ts";
 import { range } from "../support/property.ts";
+import { watch } from "../support/queries.ts";
 import { SERVERS } from "../support/stores.ts";
 import { becomes, eventually } from "../support/wait.ts";
 
@@ -15,7 +16,7 @@ const startChat = (env, port) => startApp("examples/chat/main.ts", { env, port }
 
 const texts = (page) => page.locator("#said p").allTextContents();
 const online = async (page) => (await page.locator("#online li:visible").allTextContents()).sort();
-const isConnected = (page) => page.waitForSelector("[sse-status=connected]");
+const isConnected = (page) => page.waitForSelector("#said[hub-status=live]");
 
 async function submit(page, label, text) {
   await page.getByLabel(label, { exact: true }).fill(text);
@@ -68,40 +69,23 @@ for (const engine of ["sqlite", "postgres"]) {
       await becomes(() => online(ann), ["ann", "bob"]);
     });
 
-    await t.step("a row that is in the page and in the stream shows once, as text", async () => {
-      const cursor = await ann.getAttribute("#room", "data-cursor");
+    await t.step("what is said between a render and its connect shows once, as text", async () => {
+      const gate = Promise.withResolvers();
+      const hold = (route) => gate.promise.then(() => route.continue());
+      const late = await open(ann.url(), (page) => page.route("**/hub", hold));
       await say(ann, said[0]);
-      const late = await open(
-        ann.url(),
-        (page) =>
-          page.route(
-            "**/events*",
-            (route) =>
-              route.continue({
-                headers: { ...route.request().headers(), "last-event-id": cursor },
-              }),
-          ),
-      );
-      await isConnected(late);
+      gate.resolve();
+      await allShow(late);
       said.push("second");
       await say(bob, "second");
       await allShow(ann, bob, late);
+      assertEquals(await late.locator("time:empty").count(), 0);
       assertEquals([ann.errors, bob.errors, late.errors], [[], [], []]);
       await late.close();
     });
 
-    await t.step("a stream that cannot resume gets the lists anew", async () => {
-      const lost = await open(ann.url(), (page) =>
-        page.route("**/events*", async (route) => {
-          await page.evaluate(() => document.querySelector("#said").replaceChildren());
-          await route.continue({ headers: { ...route.request().headers(), "last-event-id": "x" } });
-        }));
-      await isConnected(lost);
-      await allShow(lost);
-      await lost.close();
-    });
-
     assertEquals((await second.stop("SIGTERM")).code, 0);
+    await bob.getByText("out of date").waitFor();
     said.push("while away");
     await say(ann, "while away");
     await using restarted = await startChat(store.env, second.port);
@@ -171,10 +155,15 @@ databaseTest("the chat's guards hold across instances", async (project, t) => {
 
   await t.step("every route of a room refuses strangers", async () => {
     const form = { text: "Hi", name: "eve" };
-    const routes = [[""], ["/events"], ["/messages", form], ["/typing", form], ["/members", form]];
+    const routes = [[""], ["/messages", form], ["/typing", form], ["/members", form]];
     for (const [path, form] of routes) {
       const statuses = [eve, "", "session=x"].map((who) => status(who, `/rooms/1${path}`, form));
       assertEquals(await Promise.all(statuses), [404, 401, 401], path);
+    }
+    for (const [cookie, expected] of [[eve, 404], ["", 401]]) {
+      using server = connect(`${first.origin}/hub`, { headers: { cookie } });
+      const loops = ["messages", "people"].map((name) => watch(server.watch(name, 1)));
+      await becomes(() => loops.map(({ error }) => error?.status), [expected, expected]);
     }
   });
 
@@ -186,16 +175,17 @@ databaseTest("the chat's guards hold across instances", async (project, t) => {
     assertEquals(await status(ann, "/rooms/99999999999999999999"), 404);
   });
 
-  await using one = new EventReader(await request(ann, "/rooms/1/events"));
-  await using other = new EventReader(await request(annElsewhere, "/rooms/1/events"));
+  const [one, other] = [[first, ann], [second, annElsewhere]].map(([{ origin }, cookie]) =>
+    watch(connect(`${origin}/hub`, { headers: { cookie } }).watch("messages", 1))
+  );
 
-  await t.step("of 30 posts at once 20 are taken, and each is sent once", async () => {
-    await eventually(() => one.events.length > 0 && other.events.length > 0);
+  await t.step("of 30 posts at once 20 are taken, and each shows once", async () => {
+    await eventually(() => one.values.length > 0 && other.values.length > 0);
     const posts = range(30).map((i) => status(ann, "/rooms/1/messages", { text: `n${i}` }));
     assertEquals((await Promise.all(posts)).sort(), range(30).map((i) => i < 20 ? 204 : 429));
     const rows = (await db.query("SELECT text FROM messages")).map(({ text }) => text).sort();
     for (const stream of [one, other]) {
-      await becomes(() => stream.text.match(/(?<=<p>)n\d+/g)?.sort(), rows);
+      await becomes(() => stream.values.at(-1).map(({ text }) => text).sort(), rows);
     }
     await db.query("UPDATE limits SET ends_at = ends_at - 60");
     assertEquals(await status(ann, "/rooms/1/messages", { text: "A minute later" }), 204);
@@ -203,8 +193,8 @@ databaseTest("the chat's guards hold across instances", async (project, t) => {
 
   await t.step("a logout ends all sessions and streams of its user alone", async () => {
     assertEquals(await status(ann, "/logout", {}), 303);
-    await eventually(() => one.ended && other.ended);
-    assertEquals([await status(annElsewhere, "/rooms/1/events"), await status(eve, "/")], [
+    await becomes(() => [one.error?.status, other.error?.status], [401, 401]);
+    assertEquals([await status(annElsewhere, "/rooms/1"), await status(eve, "/")], [
       401,
       200,
     ]);
