@@ -7,7 +7,8 @@ import { ROOT, spawn, startApp } from "./support/process.ts";
 import { becomes } from "./support/wait.ts";
 
 const README = await Deno.readTextFile(new URL("README.md", ROOT));
-const blockOf = (language) => new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``).exec(README)[1];
+const blockOf = (language, index = 0) =>
+  [...README.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, "g"))][index][1];
 
 async function run(program, args, cwd) {
   const process = spawn(program, args, { cwd, env: { NO_COLOR: "1" } });
@@ -22,8 +23,9 @@ const LIVE_SCRIPT = `import { Live } from "@aldis/aldis/live";
 /** Runs the README's program in `folder`, and the parts that need more than the core. */
 async function worksIn(folder, cli) {
   await Deno.writeTextFile(`${folder}/main.ts`, blockOf("ts"));
+  await Deno.writeTextFile(`${folder}/query.ts`, blockOf("ts", 1));
   await Deno.writeTextFile(`${folder}/script.ts`, LIVE_SCRIPT);
-  await run(Deno.execPath(), ["check", "main.ts", "script.ts"], folder);
+  await run(Deno.execPath(), ["check", "main.ts", "query.ts", "script.ts"], folder);
   await using app = await startApp("main.ts", {
     cwd: folder,
     flags: ["--allow-net", "--allow-env=PORT"],
@@ -31,6 +33,12 @@ async function worksIn(folder, cli) {
   await using client = new EventReader(await fetch(`${app.origin}/listen`));
   await fetchRaw(app.port, "GET /say/hello");
   await becomes(() => client.events.map(({ event, data }) => [event, data]), [["say", "hello"]]);
+  await using withQuery = await startApp("query.ts", {
+    cwd: folder,
+    flags: ["--allow-net", "--allow-read", "--allow-env=PORT"],
+  });
+  await fetchRaw(withQuery.port, "GET /say/hello");
+  assertStringIncludes((await fetchRaw(withQuery.port, "GET /")).body, "<p>hello</p></div><script");
   assertStringIncludes(
     await run(Deno.execPath(), ["run", "--allow-read", "script.ts"], folder),
     "var Idiomorph",

@@ -9,7 +9,7 @@ import { startApp } from "../support/process.ts";
 import { SERVERS } from "../support/stores.ts";
 import { becomes } from "../support/wait.ts";
 
-const SOURCES = ["main.ts", "notes.ts", "page.ts", "db.ts", "tables.ts"];
+const SOURCES = ["main.ts", "notes.ts", "page.ts", "db.ts", "tables.ts", "ticks.ts"];
 
 async function post(page, text) {
   await Promise.all([
@@ -44,12 +44,13 @@ browserTest("the guide's service works after each step", async (open, t) => {
     await page.close();
   });
 
-  await step("A stream", async () => {
+  await step("A query", async () => {
     await using app = await start();
     const [writer, reader] = [await open(app.origin), await open(app.origin)];
     await post(writer, "<b>é</b>");
     await shows(reader, ["<b>é</b>"]);
     await app.stop("SIGTERM");
+    await becomes(() => reader.$eval("ol", (list) => getComputedStyle(list).opacity), "0.5");
     await using _again = await start({ port: app.port });
     await shows(reader, []);
     await Promise.all([writer.close(), reader.close()]);
@@ -89,6 +90,15 @@ browserTest("the guide's service works after each step", async (open, t) => {
     await using _new = await start({ env: postgres.env, port: old.port });
     await post(writer, "after");
     await shows(reader, ["before", "between", "after"]);
+  });
+
+  await step("A raw stream", async () => {
+    await using app = await startApp("ticks.ts", { cwd: project.folder });
+    const page = await open(app.origin);
+    await page.locator("li").nth(2).waitFor();
+    const ticks = (await page.locator("li").allTextContents()).map(Number);
+    assertEquals(ticks, ticks.map((_, i) => ticks[0] + i));
+    await page.close();
   });
 
   assertEquals(await project.deno("check", "steps"), "");
