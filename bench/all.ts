@@ -14,6 +14,7 @@ const ALL = [
   "decode",
   "brokers",
   "transactions",
+  "queries",
   "presence",
   "runs",
   "live",
