@@ -125,6 +125,8 @@ export class Query<Key = void, Value = unknown> {
     const shared = () => this.#shared.get(text) ?? this.#share(text, own, parts);
     const result: Result<Value> = {
       get: () => shared().get(),
+      // No version has this id, so its holder gets a new load.
+      cursor: () => this.#shared.get(text)?.cursor ?? "none",
       watch: (after, watcher) => shared().watch(after, watcher),
     };
     const handle: QueryResult<Value> = {

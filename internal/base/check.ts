@@ -32,7 +32,7 @@ export function wholeNumber(
 /** What a thrown value says. A failed connect to several addresses has only its inner errors. */
 export function messageOf(cause: unknown): string {
   if (cause instanceof AggregateError && !cause.message) return messageOf(cause.errors[0]);
-  return cause instanceof Error ? cause.message || cause.name : show(cause);
+  return cause instanceof Error ? String(cause.message || cause.name) : show(cause);
 }
 
 /** Whether `value` will do as a name that an application picks. It may be a number, as a row's id is. */

@@ -3,6 +3,7 @@
 import { MAX_DELAY, wholeNumber } from "../base/check.ts";
 import { feeds } from "../signal/feed.ts";
 import { whenSettled } from "../signal/loops.ts";
+import { results } from "../signal/result.ts";
 import type { Opener } from "./connected.ts";
 import { type AnyView, type On, type Outcome, RedirectOutcome, type Surroundings } from "./view.ts";
 
@@ -66,7 +67,8 @@ export async function mountView(
     const isKept = moved === undefined || moved instanceof RedirectOutcome;
     return {
       props,
-      cursors,
+      // A result's cursor comes last, since `mount` may have loaded it.
+      cursors: cursors.map((cursor, i) => cursor ?? results.get(plan.sources[i].source)?.cursor()),
       state: isKept ? state : moved,
       ...url && { url },
       ...key !== undefined && { key },

@@ -14,6 +14,7 @@ let isSweepPlanned = false;
 
 export function keepIdle(free: () => void, bytes: number): void {
   takeBack(free);
+  if (bytes > MAX_BYTES) return free();
   idle.set(free, { bytes, since: performance.now() });
   total += bytes;
   sweep();

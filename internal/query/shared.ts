@@ -8,7 +8,7 @@ import { waits } from "../base/waits.ts";
 import { serialize } from "../broker/serial.ts";
 import type { Part } from "../signal/feed.ts";
 import { newEpoch } from "../signal/position.ts";
-import type { Result, Version, Watcher } from "../signal/result.ts";
+import type { Version, Watcher } from "../signal/result.ts";
 import { estimateSize } from "../signal/size.ts";
 import { Changes } from "./changes.ts";
 import { keepIdle, takeBack } from "./idle.ts";
@@ -35,7 +35,7 @@ interface Reader<T> {
 /** A connection that ends is often back within this long, for the load that is under way. */
 const RECONNECT_TIME = 1000;
 
-export class SharedResult<T> implements Result<T>, Outcomes<T> {
+export class SharedResult<T> implements Outcomes<T> {
   readonly #name = Number(newEpoch()).toString(36);
   readonly #setup: Setup<T>;
   readonly #loader: Loader<T>;
@@ -46,6 +46,7 @@ export class SharedResult<T> implements Result<T>, Outcomes<T> {
   readonly #following = new Set<Reader<T>>();
   #watchers = 0;
   #newest: Version<T> | undefined;
+  #textBytes = 0;
   #loaded = 0;
   /** When it was last loaded or watched. */
   #trustedAt = Infinity;
@@ -55,6 +56,10 @@ export class SharedResult<T> implements Result<T>, Outcomes<T> {
     this.#setup = setup;
     const loader = this.#loader = new Loader(setup.pace, setup.load, this);
     this.#changes = new Changes(setup.parts, () => loader.mark(), () => this.#tellAll());
+  }
+
+  get cursor(): string | undefined {
+    return this.#newest?.id;
   }
 
   get(): Promise<Version<T>> {
@@ -82,7 +87,9 @@ export class SharedResult<T> implements Result<T>, Outcomes<T> {
     const text = textOf(value);
     if (text === undefined || text !== this.#newest?.text) {
       const id = `${this.#name}.${fingerprint(text ?? `${this.#name} ${load}`)}`;
-      this.#newest = { id, topic: undefined, value, text };
+      const grow = (bytes: number) => this.#newest?.id === id && this.#grow(bytes);
+      this.#newest = { id, topic: undefined, value, text, grow };
+      this.#textBytes = text?.length ?? 0;
     }
     this.#loaded = load;
     this.#trustedAt = Date.now();
@@ -151,8 +158,15 @@ export class SharedResult<T> implements Result<T>, Outcomes<T> {
   }
 
   #keepIdle(): void {
-    const { text, value } = this.#newest ?? {};
-    keepIdle(this.#free, this.#setup.keyBytes + (text?.length ?? 0) + estimateSize(value));
+    keepIdle(
+      this.#free,
+      this.#setup.keyBytes + this.#textBytes + estimateSize(this.#newest?.value),
+    );
+  }
+
+  #grow(bytes: number): void {
+    this.#textBytes += bytes;
+    if (this.#readers.size === 0) this.#keepIdle();
   }
 
   #recover(): void {

@@ -1,6 +1,6 @@
 /** Lets a few of a query's loads run at once. A key has one place in the line, so none can hog it. */
 
-/** Runs a load, and resolves when its slot is free again. It must not reject. */
+/** Runs a load, and resolves when its slot is free again. */
 export type Job = () => Promise<void>;
 
 export class Slots {
@@ -39,7 +39,7 @@ export class Slots {
       if (this.#free === 0) break;
       this.#line.delete(job);
       this.#free--;
-      job().then(() => (this.#free++, this.#wake()));
+      job().catch(console.error).then(() => (this.#free++, this.#wake()));
     }
   }
 }

@@ -6,6 +6,8 @@ import type { Message } from "./types.ts";
 export interface Version<T> extends Message<T> {
   /** The value as the codec writes it, if it can. */
   readonly text: string | undefined;
+  /** Counts bytes that are kept for as long as it is, such as its markup. */
+  grow(bytes: number): void;
 }
 
 /** Hears how things stand, also when they have not changed. It must not throw. */
@@ -19,6 +21,8 @@ export type Watch<V> = (
 
 export interface Result<T> {
   get(): Promise<Version<T>>;
+  /** A cursor for a reader that may have had anything which has been loaded so far. */
+  cursor(): string;
   readonly watch: Watch<Version<T>>;
 }
 

@@ -1,11 +1,13 @@
 import { assert, assertEquals, assertLess, assertRejects, assertThrows } from "@std/assert";
 import { AsyncLocalStorage } from "node:async_hooks";
-import { defineView, testView } from "../../live.ts";
-import { html, Signal, sse } from "../../mod.ts";
+import { defineView, Live, testView } from "../../live.ts";
+import { html, Router, Signal, sse } from "../../mod.ts";
 import { Presence } from "../../presence.ts";
 import { Query } from "../../query.ts";
 import { fakeClock } from "../support/clock.ts";
 import { EventReader } from "../support/events.ts";
+import { openPage, SECRET, tokenOf } from "../support/live.ts";
+import { listen } from "../support/net.ts";
 import { spawn } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { watch } from "../support/queries.ts";
@@ -317,6 +319,37 @@ Deno.test("a reconnect to another instance never gets an older result, even befo
   await using second = stream(two.query.of("a"), first.lastEventId);
   await becomes(() => second.data(), ["1"]);
   assertEquals(second.events.map(({ event }) => event), ["message"]);
+});
+
+Deno.test("nor does a live view that joins another instance than the one that rendered it", async () => {
+  const [one, two] = [counters(), counters()];
+  two.table = one.table;
+  const viewOn = ({ query }) =>
+    defineView({
+      name: "count",
+      mount: () => query.of("a").get(),
+      follow: (on) => on(query.of("a"), (_, n) => `joined with ${n}`),
+      render: (text) => html`${text}`,
+    });
+  await two.query.of("a").get();
+  one.table.a = 1;
+  const [here, there] = [viewOn(one), viewOn(two)];
+  const token = tokenOf(`${await new Live({ views: [here], secret: SECRET }).embed(here)}`);
+  await using server = listen(
+    new Router().mount("/live", new Live({ views: [there], secret: SECRET }).router),
+  );
+  const page = await openPage(server.origin);
+  await (await page.join("count", token)).shows("joined with 1");
+  page.socket.close();
+  await page.closed;
+});
+
+Deno.test("whatever a load throws is reported", async () => {
+  for (const thrown of [Object.assign(new Error(), { message: ["a"] }), undefined, Symbol()]) {
+    const world = counters({ load: () => Promise.reject(thrown) });
+    const [outcome] = await Promise.allSettled([world.query.of("a").get()]);
+    assertEquals([outcome.reason, world.errors.length], [thrown, 1]);
+  }
 });
 
 Deno.test("every loads a watched key again, with no signal", async () => {
