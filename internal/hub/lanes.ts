@@ -1,14 +1,14 @@
 /** Lets several producers share one connection, each as if it had its own. */
 
-import type { Connection, Outlet, Producer } from "../sse/connection.ts";
+import type { Connection, Outlet, Producer, Share } from "../sse/connection.ts";
 import { encode, frame } from "../sse/format.ts";
 
 /** Copying this much costs less than another write to the socket. */
 const JOINED_BYTES = 16 * 1024;
 
-export class Lane implements Outlet {
-  /** Whether its own writes have been taken. Each lane thus gets a turn in every round of the backlog. */
-  isDrained = true;
+export class Lane implements Outlet, Share {
+  bytes = 0;
+  allowance = 0;
   producer: Producer | undefined;
   /** Lets go of what its handler holds. */
   release: (() => void) | undefined;
@@ -22,6 +22,11 @@ export class Lane implements Outlet {
     this.#lanes = lanes;
     this.#connection = connection;
     [this.#mark] = encode(frame("", "lane", `${index}`));
+  }
+
+  /** Only its own writes count, so a busy lane cannot keep it from its turn. */
+  get isDrained(): boolean {
+    return this.bytes === 0;
   }
 
   get isFull(): boolean {
@@ -38,8 +43,11 @@ export class Lane implements Outlet {
       this.#lanes.current = this;
       chunks = [...joined(this.#mark, chunks[0]), ...chunks.slice(1)];
     }
-    this.#connection.write(chunks, isOpening);
-    this.isDrained = this.#connection.isDrained;
+    this.#connection.write(chunks, isOpening, this);
+  }
+
+  onDrain(): void {
+    this.producer?.onDrain();
   }
 
   /** Ends this lane alone. */
@@ -95,13 +103,7 @@ export class Lanes implements Producer {
     for (const lane of this.#lanes) lane.stop();
   }
 
-  onDrain(): void {
-    for (const lane of this.#lanes) {
-      if (lane.isDrained) continue;
-      lane.isDrained = true;
-      lane.producer?.onDrain();
-    }
-  }
+  onDrain(): void {}
 
   onClose(): void {
     this.stop();

@@ -20,7 +20,15 @@ export interface Producer {
   onClose(): void;
 }
 
-/** What a producer writes to: a connection, or its share of one. */
+/** One writer's part of the backlog. */
+export interface Share {
+  bytes: number;
+  /** Its largest burst there. A reading client may be over the limit by this much. */
+  allowance: number;
+  onDrain(): void;
+}
+
+/** What a producer writes to: a connection, or a lane of one. */
 export type Outlet = Pick<
   Connection,
   "isDrained" | "isFull" | "maxBuffer" | "write" | "end" | "cutOff"
@@ -47,10 +55,11 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   readonly #options: ConnectionOptions;
   #producer!: Producer;
   #controller!: ReadableStreamDefaultController<Uint8Array>;
-  #backlog: Queue<Uint8Array> | undefined;
+  #backlog: Queue<[Uint8Array, Share]> | undefined;
   #backlogBytes = 0;
+  #ownShare: Share | undefined;
   #access: Access | undefined;
-  /** A reading client may be over the limit by this much: its openings, or its largest burst. */
+  /** The sum of the shares' allowances. */
   #allowance = 0;
   #reader: "absent" | "busy" | "waiting" = "absent";
   #beatsUnread = 0;
@@ -91,7 +100,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
    * Writes one burst, or cuts off a client that is too far behind to take it. A replay or snapshot
    * `isOpening`: it may come before anybody can be reading.
    */
-  write(chunks: readonly Uint8Array[], isOpening = false): void {
+  write(chunks: readonly Uint8Array[], isOpening = false, share?: Share): void {
     if (this.closed) return;
     let bytes = 0;
     for (const chunk of chunks) {
@@ -99,14 +108,21 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
         this.#reader = "busy";
         this.#controller.enqueue(chunk);
       } else {
-        (this.#backlog ??= new Queue()).push(chunk);
+        share ??= this.#ownShare ??= {
+          bytes: 0,
+          allowance: 0,
+          onDrain: () => this.#producer.onDrain(),
+        };
+        (this.#backlog ??= new Queue()).push([chunk, share]);
         bytes += chunk.length;
       }
     }
-    if (bytes === 0) return;
+    if (!share || bytes === 0) return;
     this.#backlogBytes += bytes;
-    if (isOpening) this.#allowance += bytes;
-    else if (this.#reader !== "absent") this.#allowance = Math.max(this.#allowance, bytes);
+    share.bytes += bytes;
+    if (isOpening || this.#reader !== "absent") {
+      this.#allow(share, Math.max(share.allowance, bytes));
+    }
     if (this.#backlogBytes > this.#options.maxBuffer + this.#allowance) this.cutOff();
     else this.#watchForStall();
   }
@@ -115,7 +131,7 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   end(): void {
     flushAll();
     if (this.closed) return;
-    while (this.#backlog?.length) this.#controller.enqueue(this.#backlog.shift()!);
+    while (this.#backlog?.length) this.#controller.enqueue(this.#backlog.shift()![0]);
     this.cutOff();
   }
 
@@ -146,16 +162,19 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
   }
 
   pull(): void {
-    const chunk = this.#backlog?.shift();
-    this.#reader = chunk ? "busy" : "waiting";
-    if (!chunk) return;
+    const next = this.#backlog?.shift();
+    this.#reader = next ? "busy" : "waiting";
+    if (!next) return;
+    const [chunk, share] = next;
     this.#backlogBytes -= chunk.length;
+    share.bytes -= chunk.length;
     this.#controller.enqueue(chunk);
     this.#stopWatching();
-    if (!this.isDrained) return this.#watchForStall();
-    this.#backlog = undefined;
-    this.#allowance = 0;
-    this.#producer.onDrain();
+    if (this.isDrained) this.#backlog = undefined;
+    else this.#watchForStall();
+    if (share.bytes > 0) return;
+    this.#allow(share, 0);
+    share.onDrain();
   }
 
   cancel(): void {
@@ -170,6 +189,11 @@ export class Connection implements UnderlyingDefaultSource<Uint8Array>, Beating,
     signal?.removeEventListener("abort", this);
     this.#producer.onClose();
     cleanUp(onClose);
+  }
+
+  #allow(share: Share, allowance: number): void {
+    this.#allowance += allowance - share.allowance;
+    share.allowance = allowance;
   }
 
   #watchForStall(): void {
