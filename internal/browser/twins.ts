@@ -13,11 +13,15 @@ export function replaceTwins(): (markup: string) => void {
   const idOf = (element: DomElement) => browser.Element.prototype.getAttribute.call(element, "id");
 
   new browser.MutationObserver((changes) => {
-    for (const added of changes.flatMap(({ addedNodes }) => [...addedNodes])) {
-      const id = added.localName && idOf(added);
+    const added = changes.flatMap(({ addedNodes }) => [...addedNodes]);
+    // The newest first, so that it is the one that stays.
+    for (const row of added.reverse()) {
+      const id = row.localName && idOf(row);
       if (!id || !(streamed.get(id)! > Date.now() - SWAP_TIME)) continue;
-      const siblings = added.parentElement?.querySelectorAll(`:scope > #${browser.CSS.escape(id)}`);
-      [...siblings ?? []].find((other) => other !== added)?.replaceWith(added);
+      const siblings = row.parentElement?.querySelectorAll(`:scope > #${browser.CSS.escape(id)}`);
+      const twins = [...siblings ?? []].filter((other) => other !== row);
+      const oldest = twins.find((twin) => !added.includes(twin)) ?? twins[0];
+      for (const twin of twins) twin === oldest ? twin.replaceWith(row) : twin.remove();
     }
   }).observe(browser.document, { childList: true, subtree: true });
 
