@@ -34,11 +34,11 @@ import { SignalProducer } from "./internal/sse/signal.ts";
 import type { Message } from "./signal.ts";
 
 /** Options for {@linkcode sse}. */
-export interface SseOptions<T, Data = unknown> {
+export interface SseOptions<T> {
   /** The name of the events, or a function that names each. By default they have none. */
   event?: string | ((value: T, message: Message<T>) => string | undefined);
   /** What to send for a value. Strings and `Html` go as text, anything else as JSON. It cannot be async. */
-  data?: (value: T, message: Message<T>) => Data extends PromiseLike<unknown> ? never : Data;
+  data?: (value: T, message: Message<T>) => unknown;
   /** Says which messages this client gets. The others are passed over, and are no gap. */
   filter?: (value: T, message: Message<T>) => boolean;
   /**
@@ -71,6 +71,11 @@ export interface SseOptions<T, Data = unknown> {
   onClose?: () => unknown;
 }
 
+/** `Promised` is inferred only from a `data` that gives a promise, so any other passes, a generic one too. */
+type SynchronousData<T, Promised> =
+  & { data?: ((value: T, message: Message<T>) => PromiseLike<Promised>) | SseOptions<T>["data"] }
+  & ([Promised] extends [never] ? unknown : { data: "cannot be async" });
+
 /**
  * Answers with a stream of events from a signal, a topic, a merge, a run, a query's result or any
  * async iterable. The stream starts after the request's `Last-Event-ID` header or `lastEventId` query
@@ -92,10 +97,10 @@ export interface SseOptions<T, Data = unknown> {
  * }
  * ```
  */
-export function sse<T, Data = unknown>(
+export function sse<T, Promised = never>(
   request: Request,
   source: AsyncIterable<T>,
-  options: SseOptions<T, Data> = {},
+  options: SseOptions<T> & SynchronousData<T, Promised> = {} as never,
 ): Response {
   const { heartbeat = 15_000, maxBuffer = 1024 * 1024, signal, onClose } = options;
   if (typeof source?.[Symbol.asyncIterator] !== "function") {

@@ -20,9 +20,10 @@ import {
   Signal,
   type Source,
   sse,
+  type SseOptions,
 } from "../mod.ts";
 import { Cache } from "../cache.ts";
-import { connect, listen, type ListenOptions } from "../client.ts";
+import { connect, listen, type Listening, type ListenOptions } from "../client.ts";
 import { Hub } from "../hub.ts";
 import { Query } from "../query.ts";
 import { Runs } from "../runs.ts";
@@ -321,6 +322,17 @@ listen<{ n: number }>("/");
 listen<{ n: number }>("/", { after: "1" });
 sse(request, resets, { data: (): unknown => 1 });
 sse(request, resets, { data: (n) => n > 1 ? html`${n}` : { n } });
+export function wrappers<T, U>(
+  source: Source<T>,
+  data: (value: T) => U,
+  options: ListenOptions<T>,
+) {
+  sse(request, source, { data });
+  sse(request, source, { data: (value) => value });
+  sse(request, source, { data: () => JSON.parse("1") });
+  sse(request, source, of<SseOptions<T>>());
+  return [listen<T>("/", options), listen("/", { ...options, after: "" })] satisfies Listening<T>[];
+}
 // @ts-expect-error: a promise cannot be sent
 sse(request, resets, { data: (n) => Promise.resolve(n) });
 
