@@ -180,9 +180,7 @@ export class Hub<Context = undefined, Sources = unknown> {
       throw new TypeError(`Cannot ${action}: the hub has no such name with a render`);
     }
     const tag = checkTag(action, options.tag);
-    // The handler gets the arguments as the page will send them back.
-    const json = toJson(args);
-    const wish = { name, args: json && JSON.parse(json), isMarkup: true };
+    const wish = { name, args: toJson(args), isMarkup: true };
     const held = new AbortController();
     try {
       const { source, texts } = await this.#offers.open(wish, options.context, held.signal);
@@ -193,7 +191,7 @@ export class Hub<Context = undefined, Sources = unknown> {
       const marks = attributes({
         ...options.attributes,
         "hub-name": name,
-        "hub-args": json,
+        "hub-args": wish.args,
         "hub-path": this.path,
         "hub-cursor": made.id,
         "hub-status": "connecting",

@@ -52,7 +52,7 @@ async function hub(port: number, index: number, keys: number): Promise<Page> {
       const [, id, data] = /event: delta\nid: (.*)\ndata: (.*)/.exec(block) ?? [];
       if (!id) continue;
       if (!results.has(id)) {
-        const markup = applyDelta(page.markup, JSON.parse(data));
+        const markup = applyDelta(page.markup, JSON.parse(data)[1]);
         results.set(id, { markup, version: newestIn(markup) });
       }
       const { markup, version } = results.get(id)!;
@@ -64,7 +64,7 @@ async function hub(port: number, index: number, keys: number): Promise<Page> {
   });
   const page: Page = { key: index % keys, markup: "", shown: [], [Symbol.dispose]: socket.close };
   const body = JSON.stringify({
-    subscriptions: [{ name: "rows", args: page.key, isMarkup: true }],
+    subscriptions: [{ name: "rows", args: `${page.key}`, isMarkup: true }],
   });
   const headers = `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n`;
   await socket.send(head("POST /hub", headers) + body);

@@ -2,7 +2,7 @@
 
 import { toJson } from "../base/json.ts";
 import { deserialize } from "../broker/serial.ts";
-import { type Lane, Link } from "./link.ts";
+import { Link, type Subscription } from "./link.ts";
 import { addressOf, type Listening, type ListenOptions, toEvents } from "./listen.ts";
 import { readMessages } from "./messages.ts";
 import type { StreamOptions } from "./stream.ts";
@@ -76,17 +76,21 @@ export function connect<Hub extends { readonly "~sources"?: unknown }>(
   options: ConnectOptions = {},
 ): HubConnection<Required<Hub>["~sources"]> {
   const link = new Link(addressOf(url), options);
-  // Through JSON at once, so that arguments which cannot travel fail alone, and later changes do not count.
-  const laneOf = (name: string, args: unknown, after?: string | null): Lane => ({
-    ...JSON.parse(toJson({ name, args, after: after || undefined })!),
-    status: "connecting",
-  });
+  const subscriptionOf = (name: string, args: unknown, after?: string | null): Subscription => (
+    {
+      name: `${name}`,
+      args: toJson(args),
+      after: after ? `${after}` : undefined,
+      status: "connecting",
+      hear() {},
+    }
+  );
   const close = () => link.close();
   return {
-    watch: (name: string, args?: unknown) => createWatch(link, laneOf(name, args)),
+    watch: (name: string, args?: unknown) => createWatch(link, subscriptionOf(name, args)),
     listen(name: string, args?: unknown, options: ListenOptions<unknown> = {}) {
-      const lane = laneOf(name, args, options.after);
-      return toEvents((stop) => readMessages(link, lane, stop), deserialize, options);
+      const subscription = subscriptionOf(name, args, options.after);
+      return toEvents((stop) => readMessages(link, subscription, stop), deserialize, options);
     },
     close,
     [Symbol.dispose]: close,

@@ -52,3 +52,8 @@ export class RunError extends Error {
     this.status = status;
   }
 }
+
+/** The error that a run's ending is, if it is one. */
+export function errorOf(ending: string): RunError | undefined {
+  if (ending !== "done" && ending !== "stopped") return new RunError(ending as RunError["status"]);
+}

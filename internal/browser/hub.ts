@@ -3,7 +3,7 @@
 import { browser, type DomElement, type Morpher } from "./dom.ts";
 import type { RefusedError } from "./errors.ts";
 import { trackFields } from "./fields.ts";
-import { type Lane, Link } from "./link.ts";
+import { Link, type Subscription } from "./link.ts";
 import { createMorph } from "./morph.ts";
 import { reloadOnce } from "./reload.ts";
 
@@ -15,7 +15,7 @@ class Embedded {
   readonly #root: DomElement;
   readonly #stop = new AbortController();
   readonly #link: Link;
-  readonly #lane: Lane;
+  readonly #subscription: Subscription;
   readonly #patch: (markup: string) => void;
   /** Its marks, as it left them. */
   #marks = "";
@@ -29,9 +29,9 @@ class Embedded {
     const fields = trackFields(root, this.#stop.signal, () => false, morph.renderedContent);
     this.#root = root;
     this.#patch = (markup) => fields.settle(() => morph.to(markup));
-    this.#lane = {
+    this.#subscription = {
       name: name!,
-      args: args === null ? undefined : JSON.parse(args),
+      args: args ?? undefined,
       after: after ?? undefined,
       isMarkup: true,
       status: "connecting",
@@ -39,7 +39,7 @@ class Embedded {
       hear: () => this.#timer ??= setTimeout(() => this.#show()),
     };
     this.#mark();
-    (this.#link = linkTo(path!)).add(this.#lane);
+    (this.#link = linkTo(path!)).add(this.#subscription);
   }
 
   /** Whether it is still in the page, and no swap has morphed another embed into it. */
@@ -48,14 +48,14 @@ class Embedded {
   }
 
   end(): void {
-    this.#link.remove(this.#lane);
+    this.#link.remove(this.#subscription);
     this.#stop.abort();
     clearTimeout(this.#timer);
   }
 
   #show(): void {
     this.#timer = undefined;
-    const { text, status, error } = this.#lane;
+    const { text, status, error } = this.#subscription;
     const isNew = text !== this.#shown;
     if (isNew) this.#patch(this.#shown = text!);
     this.#mark();
@@ -67,7 +67,7 @@ class Embedded {
   }
 
   #mark(): void {
-    const { after = "", status } = this.#lane;
+    const { after = "", status } = this.#subscription;
     // The cursor too, since htmx may save the page and bring it back.
     for (const [name, value] of [["hub-cursor", after], ["hub-status", status]]) {
       if (this.#root.getAttribute(name) !== value) this.#root.setAttribute(name, value);
@@ -91,7 +91,10 @@ export function startHub(morpher: Morpher): void {
   const links = new Map<string, Link>();
 
   function linkTo(path: string): Link {
-    if (!links.has(path)) links.set(path, new Link(new URL(path, src), { credentials: "include" }));
+    // Only the path counts, so that markup cannot lead the page to another origin.
+    const url = Object.assign(new URL("/", src), { pathname: path });
+    const options = { credentials: "include", maxEventSize: Infinity } as const;
+    if (!links.has(path)) links.set(path, new Link(url, options));
     return links.get(path)!;
   }
 

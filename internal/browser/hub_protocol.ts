@@ -9,7 +9,8 @@
 
 export interface Wish {
   name: string;
-  args?: unknown;
+  /** As JSON of its own, so that what is wrong with it cannot spoil the request. */
+  args?: string;
   after?: string;
   /** Whether the page wants a result as markup, and whether it still has the text for `after`. */
   isMarkup?: boolean;
@@ -23,6 +24,9 @@ export interface Failure {
 
 /** The pieces of a new text: new ones, and stretches of the old text. */
 export type Delta = (string | [start: number, end: number])[];
+
+/** The data of a `delta`. `madeAt` is by the server's clock, or 0 for a connection's first. */
+export type Change = [madeAt: number, delta: Delta];
 
 export function applyDelta(text: string, delta: Delta): string {
   return delta.map((piece) => typeof piece === "string" ? piece : text.slice(...piece)).join("");

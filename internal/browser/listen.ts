@@ -2,7 +2,7 @@
 
 import type { Schema } from "../decode/types.ts";
 import { GapError, type GapReason } from "../signal/types.ts";
-import { RunError } from "./errors.ts";
+import { errorOf } from "./errors.ts";
 import type { Block } from "./parser.ts";
 import { readStream, type StreamOptions } from "./stream.ts";
 
@@ -69,7 +69,12 @@ export function listen<T extends string = string>(
   url: string | URL,
   options?: ListenOptions<T>,
 ): Listening<T>;
-/** For options that are made elsewhere. Its second type keeps `listen<T>(…)` from claiming what nothing checks. */
+/** For options that are made elsewhere, and whose type says that they may have `decode`. */
+export function listen<T>(
+  url: string | URL,
+  options: Pick<ListenOptions<T>, "decode">,
+): Listening<T>;
+/** For such options with more beside them. The second type keeps `listen<T>(…)` from claiming what nothing checks. */
 export function listen<T, _Inferred>(url: string | URL, options: ListenOptions<T>): Listening<T>;
 export function listen<T>(url: string | URL, options: ListenOptions<T> = {}): Listening<T> {
   const [address, { decode }] = [addressOf(url), options];
@@ -111,8 +116,9 @@ export function toEvents<T>(
   async function* read(): AsyncGenerator<StreamEvent<T>, undefined> {
     if (signal?.aborted) return;
     for await (const { id, event, data, ending } of readBlocks(stop)) {
-      if (ending === "done" || ending === "stopped") return void await onEnd?.(ending);
-      if (ending) throw new RunError(ending as RunError["status"]);
+      const error = ending && errorOf(ending);
+      if (error) throw error;
+      if (ending) return void await onEnd?.(ending as "done" | "stopped");
       if (data === undefined) continue;
       if (event === closeEvent) return;
       if (event !== "gap") {

@@ -1,7 +1,7 @@
 /** One subscription's messages, for a loop. A loop that falls behind must not hold up the others. */
 
 import { Queue } from "../base/queue.ts";
-import type { Lane, Link } from "./link.ts";
+import type { Link, Subscription } from "./link.ts";
 import type { Block } from "./parser.ts";
 
 /** Past this many waiting characters it lets go, and resumes once its loop has caught up. */
@@ -11,27 +11,27 @@ const sizeOf = ({ data }: Block) => 100 + (data?.length ?? 0);
 
 export async function* readMessages(
   link: Link,
-  lane: Lane,
+  subscription: Subscription,
   stop: AbortController,
 ): AsyncGenerator<Block, void> {
   const blocks = new Queue<Block>();
   let [waiting, isPaused] = [0, false];
   let error: Error | undefined;
   let wake = () => {};
-  const leave = () => (link.remove(lane), wake());
+  const leave = () => (link.remove(subscription), wake());
 
-  lane.hear = (block) => {
+  subscription.hear = (block) => {
     if (block?.data !== undefined) {
-      blocks.push(block.event === "delta" ? { ...block, event: "message" } : block);
+      blocks.push(block);
       isPaused = waiting > MAX_WAITING && !block.ending;
       waiting += sizeOf(block);
     }
-    error ??= lane.error;
-    if (isPaused || error) link.remove(lane);
+    error ??= subscription.error;
+    if (isPaused || error) link.remove(subscription);
     wake();
   };
   stop.signal.addEventListener("abort", leave);
-  link.add(lane);
+  link.add(subscription);
   try {
     while (!stop.signal.aborted && !link.isClosed) {
       const block = blocks.shift();
@@ -42,7 +42,7 @@ export async function* readMessages(
       else if (!isPaused) await new Promise<void>((resolve) => wake = resolve);
       else {
         isPaused = false;
-        link.add(lane);
+        link.add(subscription);
       }
     }
   } finally {

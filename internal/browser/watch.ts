@@ -2,8 +2,7 @@
 
 import { stoppable } from "../base/iterate.ts";
 import { deserialize } from "../broker/serial.ts";
-import { RunError } from "./errors.ts";
-import type { HubStatus, Lane, Link } from "./link.ts";
+import type { HubStatus, Link, Subscription } from "./link.ts";
 import type { Block } from "./parser.ts";
 
 /** How a watched source stands. */
@@ -24,20 +23,19 @@ export interface Watched<T> extends AsyncIterable<T> {
   readonly snapshot: () => Snapshot<T>;
 }
 
-export function createWatch<T>(link: Link, lane: Lane): Watched<T> {
+export function createWatch<T>(link: Link, subscription: Subscription): Watched<T> {
   type User = (isChanged: boolean, block: Block | undefined) => void;
   const users = new Set<User>();
-  let now: Snapshot<T> = { status: lane.status, value: undefined, error: undefined };
-  let values = 0;
+  let now: Snapshot<T> = { status: subscription.status, value: undefined, error: undefined };
+  let [values, hasMissed] = [0, false];
 
-  lane.hear = (block) => {
-    const { event, data, ending } = block ?? {};
-    const hasValue = data !== undefined && (event === "delta" || event === "message");
-    if (ending && ending !== "done" && ending !== "stopped") {
-      lane.status = "refused";
-      lane.error = new RunError(ending as RunError["status"]);
-    }
-    const { status, error } = lane;
+  subscription.hear = (block) => {
+    const { event, data } = block ?? {};
+    const hasValue = event === "message" && data !== undefined;
+    // The newest message of a signal may be among those that were missed.
+    hasMissed = event === "gap" || (hasMissed && !hasValue);
+    const status = hasMissed && subscription.status === "live" ? "stale" : subscription.status;
+    const { error } = subscription;
     const isChanged = hasValue || status !== now.status || error !== now.error;
     if (isChanged) now = { status, value: hasValue ? deserialize(data) as T : now.value, error };
     if (hasValue) values++;
@@ -46,8 +44,8 @@ export function createWatch<T>(link: Link, lane: Lane): Watched<T> {
 
   function use(user: User, isAskedAnew: boolean): () => void {
     users.add(user);
-    if (isAskedAnew || users.size === 1) link.add(lane);
-    return () => void (users.delete(user) && users.size === 0 && link.remove(lane));
+    if (isAskedAnew || users.size === 1) link.add(subscription);
+    return () => void (users.delete(user) && users.size === 0 && link.remove(subscription));
   }
 
   async function* loop(left: AbortSignal): AsyncGenerator<T, void> {
@@ -56,7 +54,7 @@ export function createWatch<T>(link: Link, lane: Lane): Watched<T> {
     let wake = () => {};
     // What the store holds may be older than this loop, so the server is asked again.
     const leave = use((_, block) => {
-      if (block?.event === "delta" || block?.data !== undefined) answered = values;
+      if (block?.hasId) answered = values;
       hasEnded = block?.ending !== undefined;
       error = now.error;
       wake();

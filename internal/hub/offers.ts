@@ -66,14 +66,22 @@ export class Offers {
     if (!offer) throw new HttpError(404, `The hub has nothing named ${show(name)}`);
     if (isMarkup && !offer.render) throw new HttpError(400, `${show(name)} has no render`);
     const { argsSize, resultSize } = this.limits;
-    if (byteLength(JSON.stringify(args) ?? "") > argsSize) {
+    if (byteLength(args ?? "") > argsSize) {
       throw new HttpError(413, `The arguments have more than ${argsSize} bytes`);
     }
-    const decoded = offer.args && await decodePart("arguments", offer.args, args);
+    const decoded = offer.args && await decodePart("arguments", offer.args, parse(args));
     const source = await offer.handler(decoded, context, { signal: lateListenersHear(signal) });
     const render = isMarkup ? offer.render : undefined;
     if (!this.#texts.has(render)) this.#texts.set(render, new Texts(resultSize, render));
     return { source: source as object, texts: this.#texts.get(render)! };
+  }
+}
+
+function parse(args: string | undefined): unknown {
+  try {
+    return args === undefined ? undefined : JSON.parse(args);
+  } catch {
+    throw new HttpError(400, "The arguments are not JSON");
   }
 }
 

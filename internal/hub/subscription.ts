@@ -1,5 +1,6 @@
 /** Feeds one lane from what its handler gives. A refusal ends the lane, and a failure is tried again. */
 
+import { setAlarm } from "../base/alarm.ts";
 import { messageOf, show } from "../base/check.ts";
 import { pause } from "../base/deadline.ts";
 import { serialize } from "../broker/serial.ts";
@@ -24,6 +25,7 @@ export interface Visit {
   readonly report: (error: Error) => void;
 }
 
+const HANDLER_TIME = 30_000;
 const RETRY_TIME = 1000;
 const MAX_RETRY_TIME = 15_000;
 
@@ -49,7 +51,10 @@ export async function subscribe(lane: Lane, wish: Wish, visit: Visit): Promise<v
     const held = new AbortController();
     lane.release = () => held.abort();
     try {
-      const { source, texts } = await visit.offers.open(wish, visit.context, held.signal);
+      const { source, texts } = await inTime(
+        visit.offers.open(wish, visit.context, held.signal),
+        held.signal,
+      );
       if (lane.isOver) return;
       lane.producer = producerOf(source, lane, wish, texts, report);
       return lane.producer.start();
@@ -65,6 +70,15 @@ export async function subscribe(lane: Lane, wish: Wish, visit: Visit): Promise<v
     const rest = Math.min(RETRY_TIME * 2 ** failures, MAX_RETRY_TIME);
     await pause(rest * (0.5 + Math.random() / 2), waiting.signal);
   }
+}
+
+function inTime<T>(opening: Promise<T>, stop: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const late = () => reject(new Error(`its handler did not end within ${HANDLER_TIME} ms`));
+    const cancel = setAlarm(HANDLER_TIME, late);
+    stop.addEventListener("abort", cancel);
+    opening.then(resolve, reject).finally(cancel);
+  });
 }
 
 export function refuse(lane: Lane, error: HttpError): void {
@@ -135,6 +149,6 @@ function changesFor({ after, hasText }: Wish): (next: ResultText | Fault) => Uin
     shown = next;
     if (before) return before.print === next.print ? [] : next.from(before);
     // Even a page that has the text gets an event, which says that this is the result as of now.
-    return next.from(hasText && after?.endsWith(`.${next.print}`) ? next : undefined);
+    return next.from(hasText && next.isAt(after) ? next : undefined);
   };
 }

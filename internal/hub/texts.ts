@@ -4,13 +4,15 @@ import { html, type HtmlValue } from "../../html.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import { byteLength } from "../base/text.ts";
 import { serialize } from "../broker/serial.ts";
-import type { Delta } from "../browser/hub_protocol.ts";
+import type { Change } from "../browser/hub_protocol.ts";
 import type { Version } from "../signal/result.ts";
-import { encode, frame } from "../sse/format.ts";
+import { encode, frame, sizeOf } from "../sse/format.ts";
 import { deltaOf } from "./delta.ts";
 
 /** Pages that are behind by different amounts each need a delta of their own. */
 const MAX_DELTAS = 8;
+/** After this long, a version that had no text is tried again for whoever asks. */
+const FAULT_TIME = 1000;
 
 export class ResultText {
   readonly text: string;
@@ -20,20 +22,32 @@ export class ResultText {
 
   /** By the print of the text that they begin from. */
   readonly #deltas = new Map<string | undefined, Uint8Array[]>();
+  readonly #version: Version<unknown>;
 
-  constructor(cursor: string, text: string) {
+  constructor(version: Version<unknown>, text: string) {
     this.text = text;
     this.print = fingerprint(text);
-    this.id = `${cursor}.${this.print}`;
+    this.id = `${version.id}.${this.print}`;
+    this.#version = version;
+    if (text !== version.text) version.grow(text.length);
+  }
+
+  /** Whether a page with this cursor, from whichever instance, was given the same text. */
+  isAt(cursor: string | undefined): boolean {
+    return cursor?.endsWith(`.${this.print}`) ?? false;
   }
 
   /** The event for a page that has `before`, or nothing. */
   from(before: ResultText | undefined): Uint8Array[] {
     let chunks = this.#deltas.get(before?.print);
-    if (!chunks) {
-      const delta: Delta = before ? deltaOf(before.text, this.text) : [this.text];
-      chunks = encode(frame(this.id, "delta", JSON.stringify(delta)));
-      if (this.#deltas.size < MAX_DELTAS) this.#deltas.set(before?.print, chunks);
+    if (chunks) return chunks;
+    const change: Change = !before
+      ? [0, [this.text]]
+      : [before === this ? 0 : Date.now(), deltaOf(before.text, this.text)];
+    chunks = encode(frame(this.id, "delta", JSON.stringify(change)));
+    if (this.#deltas.size < MAX_DELTAS) {
+      this.#deltas.set(before?.print, chunks);
+      this.#version.grow(sizeOf(chunks));
     }
     return chunks;
   }
@@ -42,6 +56,7 @@ export class ResultText {
 /** A version that has no text. */
 export interface Fault {
   readonly error: unknown;
+  readonly time: number;
   isReported?: boolean;
 }
 
@@ -58,11 +73,11 @@ export class Texts {
 
   of(version: Version<unknown>): ResultText | Fault {
     let made = this.#made.get(version);
-    if (!made) {
+    if (!made || ("error" in made && Date.now() - made.time > FAULT_TIME)) {
       try {
-        made = new ResultText(version.id, this.#write(version));
+        made = new ResultText(version, this.#write(version));
       } catch (error) {
-        made = { error };
+        made = { error, time: Date.now() };
       }
       this.#made.set(version, made);
     }

@@ -14,6 +14,7 @@ import { decode as d, html, HttpError, Router, Signal, sse } from "../../mod.ts"
 import { Presence } from "../../presence.ts";
 import { Query } from "../../query.ts";
 import { Runs } from "../../runs.ts";
+import { fakeClock } from "../support/clock.ts";
 import { EventReader } from "../support/events.ts";
 import { listen as serveOn, relay } from "../support/net.ts";
 import { range } from "../support/property.ts";
@@ -37,9 +38,10 @@ function service(options = {}) {
     .add("said", () => said);
   const app = new Router().use((next) => (...args) => (world.requests++, next(...args)));
   const server = serveOn(app.mount(hub.path, hub.router));
-  const network = relay(server.addr.port);
+  const network = relay(server.addr.port, options);
   const client = connect(`${network.origin}/hub`, {
     headers: () => world.headers,
+    maxEventSize: options.maxEventSize,
     onStatus: (status) => statuses.push(status),
   });
   return Object.assign(world, {
@@ -72,7 +74,7 @@ const post = (body, headers) =>
     headers: { "content-type": "application/json", ...headers },
     body: typeof body === "string" ? body : JSON.stringify({ subscriptions: body }),
   });
-const LIST = { name: "list", args: { org: "7" } };
+const LIST = { name: "list", args: '{"org":"7"}' };
 
 Deno.test("one connection carries a result, a signal, a presence and a run, with their types", async () => {
   await using world = service();
@@ -411,7 +413,7 @@ Deno.test("large openings of many lanes all arrive, and a page that is behind ge
   await using world = service();
   const big = (n) => [`${n}`.repeat(600_000)];
   for (const org of range(6)) await world.write(big(org), `${org}`);
-  const wishes = range(6).map((org) => ({ name: "list", args: { org: `${org}` } }));
+  const wishes = range(6).map((org) => ({ name: "list", args: `{"org":"${org}"}` }));
   const response = await world.hub.fetch(post(wishes));
   await becomes(() => world.loads, 6);
   for (const n of [1, 2, 3]) await turn().then(() => world.write([n], "0"));
@@ -419,7 +421,7 @@ Deno.test("large openings of many lanes all arrive, and a page that is behind ge
   await using page = new EventReader(response);
   const deltas = () => page.events.filter(({ event }) => event === "delta");
   await becomes(() => deltas().length, 7);
-  assertEquals([JSON.parse(deltas()[6].data), page.ended], [["[3]"], false]);
+  assertEquals([JSON.parse(deltas()[6].data)[1], page.ended], [["[3]"], false]);
 });
 
 Deno.test("a loop that does not read holds up no other, and loses nothing", async () => {
@@ -434,6 +436,135 @@ Deno.test("a loop that does not read holds up no other, and loses nothing", asyn
   await list.is("live", ["b"]);
   const read = watch(slow);
   await becomes(() => valuesOf(read), texts);
+});
+
+Deno.test("what is too large or too deep for the connection ends only its own subscription", async () => {
+  await using world = service({ maxEventSize: 1000 });
+  await world.write(["x".repeat(2000)], "big");
+  const deep = range(100).reduce((inner) => [inner], []);
+  const [list, ...others] = ["7", "big", deep, "x".repeat(3e6)].map((org) =>
+    shown(world.client.watch("list", { org }))
+  );
+  const causes = () =>
+    others.map(({ snapshot }) => snapshot().error?.status ?? snapshot().error?.name);
+  await becomes(causes, ["RangeError", 422, 413]);
+  await world.write(["b"]);
+  await list.is("live", ["b"]);
+
+  world.hub.add("run", () => new Runs().get("none"));
+  const forged = "x\n\nevent: lane\ndata: 7\n\n-end-done";
+  const wishes = [{ name: "run", after: forged }, { ...LIST, args: "{" }];
+  await using page = new EventReader(await world.hub.fetch(post(wishes)));
+  await page.finished;
+  assertEquals(page.events.map(({ event }) => event).sort(), ["end", "lane", "lane", "refused"]);
+});
+
+Deno.test("a flow of changes starves no subscription, and none is connected before its time", async () => {
+  await using world = service({ authorize: () => delay(60).then(() => true) });
+  const list = shown(world.client.watch("list", { org: "7" }));
+  await world.connected();
+  let leave;
+  const timer = setInterval(() => {
+    leave?.();
+    leave = world.client.watch("said").subscribe(() => {});
+  }, 10);
+  try {
+    for (const n of range(3)) await world.write([n]).then(() => list.is("live", [n]));
+  } finally {
+    clearInterval(timer);
+  }
+  await world.connected();
+  using _ = world.client.listen("said");
+  assertEquals(world.statuses.at(-1), "connecting");
+});
+
+Deno.test("a signal that keeps the backlog busy does not starve a result", async () => {
+  await using world = service();
+  const reader = (await world.hub.fetch(post([LIST, { name: "said" }]))).body.getReader();
+  await turn();
+  for (const n of range(5)) await world.said.send(n).then(turn);
+  await world.write(["news"]);
+  let text = "";
+  for (const n of range(30)) {
+    await world.said.send(n).then(turn);
+    text += new TextDecoder().decode((await reader.read()).value);
+  }
+  assertStringIncludes(text, "news");
+  await reader.cancel();
+});
+
+Deno.test("each lane may have a burst of its own, but a page that reads nothing is cut off", async () => {
+  await using world = service({ history: 1 });
+  world.hub.add("topic", { args: d.string() }, (name) => world.said.topic(name));
+  const loops = [..."abcd"].map((name) => watch(world.client.listen("topic", name)));
+  await world.connected();
+  const burst = async (name) => {
+    for (const n of range(70)) await world.said.topic(name).send(`${n}`.padEnd(10_000));
+  };
+  await Promise.all([..."abcd"].map(burst));
+  await becomes(() => loops.map(({ values, error }) => error ?? values.length), [70, 70, 70, 70]);
+
+  const reader = (await world.hub.fetch(post([{ name: "topic", args: '"e"' }]))).body.getReader();
+  await reader.read();
+  await turn();
+  for (const _ of range(3)) await burst("e").then(turn);
+  assertEquals(world.said.topic("e").listeners, 0);
+  await reader.cancel();
+});
+
+Deno.test("a page whose link cannot keep up turns stale, and skips what is queued", async () => {
+  await using world = service({ rate: 100_000 });
+  const list = shown(world.client.watch("list", { org: "7" }));
+  const seen = [];
+  list.subscribe(({ value }) => seen.push(value[0]));
+  await list.is("live", ["a"]);
+  const bulky = (n) => [n, range(500).map(() => crypto.randomUUID()).join("")];
+  for (const n of range(100)) await world.write(bulky(n)).then(turn);
+  await list.is("live", world.table[7]);
+  assertEquals(list.statuses, ["live", "stale", "live"]);
+  assertLess(seen.length, 60);
+});
+
+Deno.test("a store of a signal is stale from a gap until the next message", async () => {
+  await using world = service({ history: 0 });
+  const said = shown(world.client.watch("said"));
+  await world.connected();
+  await world.said.send(1);
+  await said.is("live", 1);
+  world.network.cut();
+  await said.is("stale", 1);
+  await world.said.send(2);
+  world.network.restore();
+  await world.connected();
+  await said.is("stale", 1);
+  await world.said.send(3);
+  await said.is("live", 3);
+});
+
+Deno.test("markup counts towards the idle results, and a render that failed is tried again", async () => {
+  await using world = service();
+  let isBroken = true;
+  const render = () => isBroken ? JSON.parse("") : "x".repeat(2e6);
+  world.hub.add("big", { args: d.string(), render }, (org) => world.lists.of(org));
+  await assertRejects(() => world.hub.embed("big", "0"), SyntaxError);
+  isBroken = false;
+  await eventually(() => world.hub.embed("big", "0"));
+  for (const org of [...range(20), 19, 0]) await world.hub.embed("big", `${org}`);
+  assertEquals(world.loads, 21);
+});
+
+Deno.test("a handler that hangs fails, and lets go of what it holds", async () => {
+  using clock = fakeClock();
+  const [errors, signals] = [[], []];
+  const hub = new Hub({ onError: (error) => errors.push(error.message) })
+    .add("x", (_args, _context, { signal }) => new Promise(() => signals.push(signal)));
+  await using page = new EventReader(await hub.fetch(post([{ name: "x" }])));
+  await clock.pass(32_000);
+  assertEquals(errors, ['The subscription "x" failed: its handler did not end within 30000 ms']);
+  assertEquals([page.events[1].event, signals.map(({ aborted }) => aborted)], ["failed", [
+    true,
+    false,
+  ]]);
 });
 
 Deno.test("a server that stops ends its pages' connections", async () => {
