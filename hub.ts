@@ -30,7 +30,7 @@ import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
 import { toJson } from "./internal/base/json.ts";
 import { MIB } from "./internal/base/text.ts";
-import type { ArgsOf, NameOf, Offered } from "./internal/browser/connect.ts";
+import type { ArgsOf, NameOf, Offered, Part } from "./internal/browser/connect.ts";
 import { HUB_SCRIPT } from "./internal/browser/generated/hub.ts";
 import type { Infer, Schema } from "./internal/decode/types.ts";
 import { gate, type GateOptions } from "./internal/http/gate.ts";
@@ -47,6 +47,7 @@ import { Connection } from "./internal/sse/connection.ts";
 import { heartbeatHint, STREAM_HEADERS } from "./internal/sse/format.ts";
 import { HttpError, Router } from "./router.ts";
 
+export type { GateOptions } from "./internal/http/gate.ts";
 export type { HubLimits } from "./internal/hub/offers.ts";
 
 /** Options for a {@linkcode Hub}. */
@@ -81,7 +82,18 @@ export interface HubEmbedOptions<Context> {
   attributes?: Record<string, HtmlValue>;
 }
 
-/** What a page passes for a decoder: its input, if it says what that is. */
+/**
+ * A hub with a context needs it for each embed.
+ * @internal
+ */
+type EmbedArgs<Sources, Name, Context> = undefined extends Context
+  ? ArgsOf<Sources, Name, HubEmbedOptions<Context>>
+  : [args: Part<Sources, Name, "args">, options: HubEmbedOptions<Context> & { context: Context }];
+
+/**
+ * What a page passes for a decoder: its input, if it says what that is.
+ * @internal
+ */
 type InputOf<S extends Schema> = unknown extends NonNullable<S["~standard"]["types"]>["input"]
   ? Infer<S>
   : NonNullable<S["~standard"]["types"]>["input"];
@@ -173,8 +185,9 @@ export class Hub<Context = undefined, Sources = unknown> {
    */
   async embed<Name extends NameOf<Sources>>(
     name: Name,
-    ...[args, options = {}]: ArgsOf<Sources, Name, HubEmbedOptions<Context>>
+    ...rest: EmbedArgs<Sources, Name, Context>
   ): Promise<Html> {
+    const [args, options = {}] = rest as [unknown?, HubEmbedOptions<Context>?];
     const action = `embed ${show(name)}`;
     if (!this.#offers.renders(name)) {
       throw new TypeError(`Cannot ${action}: the hub has no such name with a render`);

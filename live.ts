@@ -41,6 +41,7 @@ import type { AnyView, View } from "./internal/live/view.ts";
 import { HttpError, Router } from "./router.ts";
 
 export type { EventData } from "./internal/browser/events.ts";
+export type { GateOptions } from "./internal/http/gate.ts";
 export type { EventInput, LiveEvent } from "./internal/live/event.ts";
 export { child, type ChildOptions } from "./internal/live/render.ts";
 export type { LiveLimits } from "./internal/live/socket.ts";

@@ -71,7 +71,10 @@ export interface SseOptions<T> {
   onClose?: () => unknown;
 }
 
-/** `Promised` is inferred only from a `data` that gives a promise, so any other passes, a generic one too. */
+/**
+ * `Promised` is inferred only from a `data` that gives a promise, so any other passes, a generic one too.
+ * @internal
+ */
 type SynchronousData<T, Promised> =
   & { data?: ((value: T, message: Message<T>) => PromiseLike<Promised>) | SseOptions<T>["data"] }
   & ([Promised] extends [never] ? unknown : { data: "cannot be async" });

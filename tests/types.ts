@@ -358,7 +358,10 @@ const hub = new Hub({ authorize: () => Promise.resolve(of<{ org: string } | unde
 hub.add("wrong", { render: (text: string) => text }, () => resets);
 hub.embed("queue", { status: "open" }, { context: { org: "7" }, tag: "ul" });
 // @ts-expect-error: there is no such status
-hub.embed("queue", { status: "lost" });
+hub.embed("queue", { status: "lost" }, { context: { org: "7" } });
+// @ts-expect-error: the handler needs its context
+hub.embed("queue", { status: "open" });
+hub.embed("count", undefined, { context: { org: "7" } });
 const server = connect<typeof hub>("/hub");
 same<Tickets | undefined>()(server.watch("queue", { status: "open" }).snapshot().value);
 for await (const n of server.watch("count")) same<number>()(n);

@@ -8,7 +8,10 @@ import { readMessages } from "./messages.ts";
 import type { StreamOptions } from "./stream.ts";
 import { createWatch, type Watched } from "./watch.ts";
 
-/** The types of one name of a hub. */
+/**
+ * The types of one name of a hub.
+ * @internal
+ */
 export interface Offered<Args, Value> {
   /** What a page passes. */
   args: Args;
@@ -16,15 +19,24 @@ export interface Offered<Args, Value> {
   value: Value;
 }
 
-/** The names of a hub. One whose type does not list them takes any. */
+/**
+ * The names of a hub. One whose type does not list them takes any.
+ * @internal
+ */
 export type NameOf<Sources> = unknown extends Sources ? string : keyof Sources & string;
 
-/** What goes with a name. */
+/**
+ * What goes with a name.
+ * @internal
+ */
 export type Part<Sources, Name, Key extends "args" | "value"> = Name extends keyof Sources
   ? Sources[Name] extends Record<Key, infer T> ? T : never
   : unknown;
 
-/** The arguments after a name, which may be left out where it takes none. */
+/**
+ * The arguments after a name, which may be left out where it takes none.
+ * @internal
+ */
 export type ArgsOf<Sources, Name, Options = never> = undefined extends Part<Sources, Name, "args">
   ? [args?: Part<Sources, Name, "args">, options?: Options]
   : [args: Part<Sources, Name, "args">, options?: Options];
