@@ -118,7 +118,7 @@ interface Browser extends DomTarget {
   readonly HTMLFormElement: { prototype: { reset(): void } };
   readonly MutationObserver: new (
     onChange: (changes: { addedNodes: Iterable<DomElement> }[]) => void,
-  ) => { observe(root: unknown, what: object): void };
+  ) => { observe(root: unknown, what: object): void; takeRecords(): unknown; disconnect(): void };
   readonly htmx?: {
     readonly version: string;
     readonly config: { sse?: object };

@@ -41,6 +41,8 @@ export function trackFields(
   const edits = new WeakMap<DomElement, "draft" | number>();
   /** The controls to which a render has ever given a value. The others are the user's alone. */
   const governed = new WeakSet<DomElement>();
+  /** Those whose rendered value changed while they were the user's. */
+  const passedOver = new WeakSet<DomElement>();
   let typing: DomElement | null = null;
   /** What the focused control held when it was entered. */
   let onEntry: string | undefined;
@@ -131,9 +133,11 @@ export function trackFields(
       const isUsers = (control === typing && control.matches(":read-write")) ||
         (edit === "draft" ? isLive(control) : edit !== undefined && isPending(edit));
       // A draft that the server never hears of gives way only to a new value.
-      const follows = changed.has(control) ||
+      const follows = changed.has(control) || (edit === undefined && passedOver.has(control)) ||
         (governed.has(control) && (typeof edit === "number" || isLive(control)));
       write(control, !isUsers && follows ? read(control, true) : shown);
+      if (!isUsers) passedOver.delete(control);
+      else if (changed.has(control)) passedOver.add(control);
       if (!isUsers && (follows || edit !== "draft")) edits.delete(control);
     }
   }

@@ -9,6 +9,9 @@ import { reloadOnce } from "./reload.ts";
 
 const MARKS = ["hub-name", "hub-args", "hub-path", "hub-cursor", "hub-status"];
 
+/** Long enough for the result to catch up with a reply that is ahead of it. */
+const REPAIR_TIME = 1000;
+
 const marksOf = (root: DomElement) => MARKS.map((name) => root.getAttribute(name));
 
 class Embedded {
@@ -21,14 +24,24 @@ class Embedded {
   #marks = "";
   #shown: string | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #repairTimer: ReturnType<typeof setTimeout> | undefined;
   #wasLive = false;
+  /** Whether others have changed its content since the last patch. */
+  #isTouched = false;
 
   constructor(root: DomElement, morpher: Morpher, linkTo: (path: string) => Link) {
     const [name, args, path, after] = marksOf(root);
     const morph = createMorph(root, morpher);
     const fields = trackFields(root, this.#stop.signal, () => false, morph.renderedContent);
     this.#root = root;
-    this.#patch = (markup) => fields.settle(() => morph.to(markup));
+    const others = new browser.MutationObserver(() => this.#isTouched = true);
+    others.observe(root, { childList: true, subtree: true });
+    this.#stop.signal.onabort = () => others.disconnect();
+    this.#patch = (markup) => {
+      fields.settle(() => morph.to(markup));
+      others.takeRecords();
+      this.#isTouched = false;
+    };
     this.#subscription = {
       name: name!,
       args: args ?? undefined,
@@ -47,15 +60,27 @@ class Embedded {
     return this.#root.isConnected && JSON.stringify(marksOf(this.#root)) === this.#marks;
   }
 
+  /** What htmx has swapped into it may be older than the result, which would then not change to mend it. */
+  repairSoon(): void {
+    this.#repairTimer ??= setTimeout(() => {
+      this.#repairTimer = undefined;
+      if (!this.#isTouched) return;
+      if (this.#subscription.status !== "live") return this.repairSoon();
+      this.#shown = undefined;
+      this.#subscription.hear();
+    }, REPAIR_TIME);
+  }
+
   end(): void {
     this.#link.remove(this.#subscription);
     this.#stop.abort();
     clearTimeout(this.#timer);
+    clearTimeout(this.#repairTimer);
   }
 
   #show(): void {
-    this.#timer = undefined;
     const { text, status, error } = this.#subscription;
+    this.#timer = undefined;
     const isNew = text !== this.#shown;
     if (isNew) this.#patch(this.#shown = text!);
     this.#mark();
@@ -109,6 +134,9 @@ export function startHub(morpher: Morpher): void {
     }
   }
 
+  for (const name of ["htmx:afterSwap", "htmx:after:swap"]) {
+    document.addEventListener(name, () => known.forEach((embedded) => embedded.repairSoon()));
+  }
   new browser.MutationObserver(scan).observe(document, {
     childList: true,
     subtree: true,

@@ -89,8 +89,11 @@ export function createMorph(root: DomElement, morpher: Morpher): Morph {
       const isSame = (name: string) =>
         bothHave(name) && old.getAttribute(name) === next.getAttribute(name);
       const isIgnored = bothHave("live-ignore");
+      // A script or a swap has put it there, such as an editor in the place of its row.
+      const isClaimed = !isNew && old.hasAttribute("live-ignore") && !isIgnored && !isCustom(old) &&
+        !attributes.get(old)?.has("live-ignore");
       if (
-        isSame("live-view") ||
+        isClaimed || isSame("live-view") ||
         (isSame("live-ignore") && old.getAttribute("live-ignore") !== "children")
       ) return false;
       // Idiomorph loops over `attributes`, which on a form may be a field of that name.

@@ -2,7 +2,7 @@ import "htmx.org/package.json" with { type: "json" };
 import "htmx2/package.json" with { type: "json" };
 import { assertEquals } from "@std/assert";
 import { Hub } from "../../hub.ts";
-import { decode as d, html as h, HttpError, respond, Router, Signal } from "../../mod.ts";
+import { decode as d, html as h, HttpError, raw, respond, Router, Signal } from "../../mod.ts";
 import { Query } from "../../query.ts";
 import { browserTest } from "../support/browser.ts";
 import { listen, relay } from "../support/net.ts";
@@ -30,6 +30,7 @@ function site(body, render = (items) => items.map((item) => h`<li id="${item}">$
     .mount(hub.path, hub.router)
     .get("/htmx/:n", (_, { params }) => respond.file(import.meta.resolve(HTMX[params.n])))
     .get("/part/:key", async (_, { params }) => respond.html(await embed(params.key)))
+    .get("/swap", (request) => respond.html(raw(new URL(request.url).searchParams.get("with"))))
     .post("/:item", (_, { params }) => (world.posts.push(params.item), respond.empty()))
     .get("/favicon.ico", () => respond.empty())
     .get("/", async () => {
@@ -150,6 +151,64 @@ for (const [version, swap] of [[2, "innerHTML"], [4, "innerHTML"], [4, "innerMor
     assertEquals([world.posts, page.errors], [["x", "y", "z"], []]);
   });
 }
+
+for (const version of [2, 4]) {
+  browserTest(
+    `htmx ${version} can swap an editor in for a row, and an old reply is mended`,
+    async (open) => {
+      await using world = site(
+        async (embed) => h`<script src="/htmx/${version}"></script>${await embed("a")}`,
+        (items) => items.map((item) => h`<li id="${item[0]}">${item}</li>`),
+      );
+      const page = await open(world.origin);
+      const swap = (markup) =>
+        page.evaluate(
+          (url) => htmx.ajax("GET", url, { target: "#o", swap: "outerHTML" }),
+          `/swap?with=${encodeURIComponent(markup)}`,
+        );
+      await shows(page, "live: o");
+      await swap('<li id="o" live-ignore><input></li>');
+      await page.fill("input", "draft");
+      await world.write("a", ["zero", "one, changed"]);
+      await shows(page, "live: z,o");
+      await page.keyboard.type("!");
+      assertEquals(await page.inputValue("input"), "draft!");
+      await swap('<li id="o">an old reply</li>');
+      await becomes(() => page.textContent("#o"), "one, changed");
+
+      await swap('<li id="o" live-ignore><input></li>');
+      await world.write("a", ["zero"]);
+      await shows(page, "live: z");
+      assertEquals(page.errors, []);
+    },
+  );
+}
+
+browserTest(
+  "a value that came during typing shows afterwards, unless there is a draft",
+  async (open) => {
+    await using world = site(
+      (embed) => embed("a"),
+      ([item]) => h`<li id="${item}"></li><input value="${item}">`,
+    );
+    const page = await open(world.origin);
+    await shows(page, "live: one");
+    for (
+      const [keys, item, expected] of [[["x", "Backspace"], "two", "two"], [["x"], "three", "twox"]]
+    ) {
+      await page.focus("input");
+      for (const key of ["End", ...keys]) {
+        await page.keyboard.press(key);
+      }
+      await world.write("a", [item]);
+      await shows(page, `live: ${item}`);
+      await page.evaluate(
+        () => (document.activeElement.blur(), new Promise((go) => setTimeout(go, 10))),
+      );
+      assertEquals(await page.inputValue("input"), expected);
+    }
+  },
+);
 
 browserTest("a refusal reloads the page once, unless its event is cancelled", async (open) => {
   await using world = site(async (embed) => [await embed("a"), await embed("b")]);
