@@ -6,6 +6,8 @@ import { openPage, SECRET, tokenOf } from "./support/live.ts";
 import { listen } from "./support/net.ts";
 import { startNginx } from "./support/nginx.ts";
 import { findProgram } from "./support/programs.ts";
+import { range } from "./support/property.ts";
+import { ModelStore } from "./support/stores/model.ts";
 import { becomes } from "./support/wait.ts";
 
 Deno.test("streams, sockets and forms work behind the example's nginx", {
@@ -42,4 +44,23 @@ Deno.test("streams, sockets and forms work behind the example's nginx", {
     await fetch(`${proxy.origin}/listen`, { headers: { "last-event-id": stream.events[0].id } }),
   );
   await becomes(() => resumed.data(), ["two"]);
+});
+
+Deno.test("a merge of 400 topics resumes behind the example's nginx", {
+  ignore: !findProgram("nginx"),
+}, async () => {
+  const said = new Signal({ name: "said", broker: new ModelStore().connect() });
+  const merge = Signal.merge(Object.fromEntries(range(400).map((n) => [n, said.topic(`${n}`)])));
+  const data = ({ from }) => from;
+  await using server = listen(new Router().get("/all", (request) => sse(request, merge, { data })));
+  await using proxy = await startNginx(server.addr.port);
+  const after = async (id) =>
+    new EventReader(await fetch(`${proxy.origin}/all`, { headers: { "last-event-id": id } }));
+
+  const cursor = await merge.cursor();
+  for (const topics of [["399"], ["1", "2", "3"], ["0"]]) await said.topic(...topics).send();
+  await using first = await after(cursor);
+  await becomes(() => first.data(), ["399", "1", "2", "3", "0"]);
+  await using resumed = await after(first.events[1].id);
+  await becomes(() => resumed.data(), ["2", "3", "0"]);
 });
