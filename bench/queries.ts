@@ -12,7 +12,7 @@ import { expect, inProcess, median } from "./measure.ts";
 import { now, type Page, PAGES } from "./queries_pages.ts";
 import { startServer, usage } from "./server.ts";
 
-const [ROWS, WRITES_A_SECOND, SECONDS] = [50, 100, 5];
+const [ROWS, WRITES_A_SECOND, SECONDS] = [50, 100, 10];
 
 type Row = { id: number; title: string; version: number };
 
@@ -101,7 +101,7 @@ async function measure(kind: keyof typeof PAGES, count: number, keys: number) {
   }
   const text = async (path: string) => await (await fetch(server.origin + path)).text();
 
-  const warmUp = 2 * WRITES_A_SECOND;
+  const warmUp = 10 * WRITES_A_SECOND;
   await run(1, warmUp);
   for (const page of pages) page.shown = [];
   const [loadsBefore, cpuBefore] = [JSON.parse(await text("/loads")), await server.cpu()];
