@@ -44,7 +44,7 @@ browserTest("the guide's service works after each step", async (open, t) => {
     await page.close();
   });
 
-  await step("A query", async () => {
+  await step("A stream of query results", async () => {
     await using app = await start();
     const [writer, reader] = [await open(app.origin), await open(app.origin)];
     await post(writer, "<b>é</b>");
