@@ -66,6 +66,10 @@ export class Mirror implements Remote {
     return this.#standing === "followed";
   }
 
+  get isInterrupted(): boolean {
+    return this.#failures > 0;
+  }
+
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void> {
     return this.#outbox.send(topics, value, options);
   }
@@ -132,10 +136,10 @@ export class Mirror implements Remote {
         this.log.interrupt();
         break;
       }
+      if (this.isInterrupted) this.log.doubt();
       this.#failures = 0;
       if (this.#unwatch) this.#standing = "followed";
       this.archive.prune();
-      this.log.resume();
       for (const { resolve } of served) resolve();
     }
     this.#reading = "idle";

@@ -24,7 +24,7 @@ export class Changes implements Listener {
   }
 
   get isInterrupted(): boolean {
-    return this.#parts.some(({ log }) => log.isInterrupted);
+    return this.#parts.some(({ log }) => log.remote?.isInterrupted);
   }
 
   listen(): void {
@@ -44,7 +44,7 @@ export class Changes implements Listener {
     await Promise.all([...logs].map((log) => {
       const refreshed = log.remote?.refresh().catch(() => {});
       // A store that is known to be down is asked, but not waited for.
-      return log.isInterrupted ? undefined : refreshed;
+      return log.remote?.isInterrupted ? undefined : refreshed;
     }));
     if (this.isInterrupted) this.#onChange();
     this.#look();

@@ -42,6 +42,8 @@ export interface Remote {
     /** The last stored entries after `after` and up to `until`, newest first. */
     readBack(on: readonly Topic[], after: number, until: number, limit: number): Promise<Stretch>;
   };
+  /** Whether the last read failed. */
+  readonly isInterrupted: boolean;
   send(topics: readonly Topic[], value: unknown, options: unknown): Promise<void>;
   /** Resolves once the log ends where the store did at the call, or later. */
   refresh(): Promise<void>;
@@ -81,8 +83,6 @@ export class Log {
   head = 0;
   /** The bytes of all entries so far. */
   bytes = 0;
-  /** Whether the last read of its store failed. */
-  isInterrupted = false;
   /** How often its listeners have had cause to `doubt`. */
   doubts = 0;
 
@@ -121,7 +121,7 @@ export class Log {
 
   /** Gives ids of this epoch and life from now on. */
   enter(epoch: string, life?: string): void {
-    if (life !== this.#life) this.#doubt();
+    if (life !== this.#life) this.doubt();
     this.#epoch = epoch;
     this.#life = life;
   }
@@ -207,14 +207,12 @@ export class Log {
   }
 
   interrupt(): void {
-    this.isInterrupted = true;
     for (const listener of this.#everyListener()) listener.interrupt();
   }
 
-  resume(): void {
-    if (!this.isInterrupted) return;
-    this.isInterrupted = false;
-    this.#doubt();
+  doubt(): void {
+    this.doubts++;
+    for (const listener of this.#everyListener()) listener.doubt?.();
   }
 
   /** Keeps more than the history until `release`, so that it does not move on under a replay. */
@@ -245,11 +243,6 @@ export class Log {
 
   countListeners(topics: readonly Topic[]): number {
     return this.#listenersOf(topics).size;
-  }
-
-  #doubt(): void {
-    this.doubts++;
-    for (const listener of this.#everyListener()) listener.doubt?.();
   }
 
   #listenersOf(topics: readonly Topic[]): ReadonlySet<Listener> {
