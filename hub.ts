@@ -26,7 +26,7 @@
 
 import { attributes, type Html, html, type HtmlValue, raw } from "./html.ts";
 import type { Awaitable } from "./internal/base/awaitable.ts";
-import { MAX_DELAY, show, wholeNumber } from "./internal/base/check.ts";
+import { MAX_DELAY, readLimits, show, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
 import { toJson } from "./internal/base/json.ts";
 import { MIB } from "./internal/base/text.ts";
@@ -39,13 +39,13 @@ import { type Lane, Lanes } from "./internal/hub/lanes.ts";
 import { type HubLimits, type Offer, Offers } from "./internal/hub/offers.ts";
 import { refuse, subscribe } from "./internal/hub/subscription.ts";
 import { ResultText } from "./internal/hub/texts.ts";
-import { readWishes } from "./internal/hub/wishes.ts";
+import { readWishes, tooMany } from "./internal/hub/wishes.ts";
 import { checkTag } from "./internal/live/render.ts";
-import { PatchingScript } from "./internal/live/script.ts";
+import { mountPath, PatchingScript } from "./internal/live/script.ts";
 import { results } from "./internal/signal/result.ts";
 import { Connection } from "./internal/sse/connection.ts";
 import { heartbeatHint, STREAM_HEADERS } from "./internal/sse/format.ts";
-import { HttpError, Router } from "./router.ts";
+import { Router } from "./router.ts";
 
 export type { GateOptions } from "./internal/http/gate.ts";
 export type { HubLimits } from "./internal/hub/offers.ts";
@@ -135,27 +135,23 @@ export class Hub<Context = undefined, Sources = unknown> {
   constructor(options: HubOptions<Context> = {}) {
     const { path = "/hub", heartbeat = 15_000 } = options;
     wholeNumber(CREATE, "heartbeat", heartbeat, { min: 1, max: MAX_DELAY });
-    const limits = { ...LIMITS, ...options.limits };
-    for (const [name, value] of Object.entries(limits)) {
-      wholeNumber(CREATE, `limits.${name}`, value, { min: 1 });
-    }
+    const limits = readLimits(CREATE, LIMITS, options.limits);
     const offers = this.#offers = new Offers(limits);
     const [admit, report] = [gate(CREATE, options), reporter(options.onError)];
-    const tooMany = `A connection may have ${limits.subscriptions} subscriptions`;
 
     const connect = async (request: Request) => {
       const { context, access } = await admit(request);
       const openers = (await readWishes(request, limits)).map((wish, index) => (lane: Lane) =>
         index < limits.subscriptions
           ? subscribe(lane, wish, { offers, context, report })
-          : refuse(lane, new HttpError(413, tooMany))
+          : refuse(lane, tooMany(limits))
       );
       const connections = Connections.of(request);
       const connection = new Connection({ heartbeat, maxBuffer: MIB, connections, access });
       const lanes = new Lanes(connection, heartbeatHint(heartbeat), openers);
       return new Response(connection.open(lanes), { headers: STREAM_HEADERS });
     };
-    this.path = `/${path.split("/").filter(Boolean).join("/")}`;
+    this.path = mountPath(path);
     this.router = new Router().get("/client.js", SCRIPT.respond).post("/", connect);
     const anywhere = new Router().mount("/", this.router);
     if (this.path !== "/") anywhere.mount(this.path, this.router);

@@ -26,7 +26,7 @@
  */
 
 import { type Html, html, raw } from "./html.ts";
-import { MAX_DELAY, messageOf, wholeNumber } from "./internal/base/check.ts";
+import { MAX_DELAY, messageOf, readLimits, wholeNumber } from "./internal/base/check.ts";
 import { reporter } from "./internal/base/deadline.ts";
 import { LIVE_SCRIPT } from "./internal/browser/generated/live.ts";
 import { gate, type GateOptions } from "./internal/http/gate.ts";
@@ -34,7 +34,7 @@ import { Connections } from "./internal/http/shutdown.ts";
 import { Checkpoints } from "./internal/live/checkpoint.ts";
 import { embedView } from "./internal/live/embed.ts";
 import { checkTag } from "./internal/live/render.ts";
-import { PatchingScript } from "./internal/live/script.ts";
+import { mountPath, PatchingScript } from "./internal/live/script.ts";
 import { type LiveLimits, LiveSocket, type Setup } from "./internal/live/socket.ts";
 import { Sealer } from "./internal/live/token.ts";
 import type { AnyView, View } from "./internal/live/view.ts";
@@ -120,10 +120,7 @@ export class Live<Context = undefined> {
       if (views.has(view.name)) throw new TypeError(`Cannot ${SET_UP}: two are named ${view.name}`);
       views.set(view.name, view as AnyView);
     }
-    const limits = { ...LIMITS, ...options.limits };
-    for (const [name, value] of Object.entries(limits)) {
-      wholeNumber(SET_UP, `limits.${name}`, value, { min: 1 });
-    }
+    const limits = readLimits(SET_UP, LIMITS, options.limits);
     const sealer = new Sealer(
       options.secret,
       wholeNumber(SET_UP, "ttl", ttl, { min: 1, max: 2 * MAX_DELAY }),
@@ -138,7 +135,7 @@ export class Live<Context = undefined> {
     };
 
     const admit = gate(SET_UP, options);
-    this.path = `/${path.split("/").filter(Boolean).join("/")}`;
+    this.path = mountPath(path);
     const connect = async (request: Request) => {
       const { context, access } = await admit(request);
       const { searchParams, origin } = new URL(

@@ -48,3 +48,16 @@ export function checkKey(action: string, name: string, value: unknown, maxLength
     : `must be a number or have 1 to ${maxLength} characters, but is`;
   throw new TypeError(`Cannot ${action}: ${name} ${fault} ${show(value)}`);
 }
+
+/** The usual limits, with those that were given in their place. */
+export function readLimits<Limits extends object>(
+  action: string,
+  usual: Limits,
+  given: Partial<Limits> | undefined,
+): Limits {
+  const limits = { ...usual, ...given };
+  for (const [name, value] of Object.entries(limits)) {
+    wholeNumber(action, `limits.${name}`, value as number, { min: 1 });
+  }
+  return limits;
+}

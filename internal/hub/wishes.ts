@@ -22,11 +22,13 @@ export async function readWishes(request: Request, limits: HubLimits): Promise<W
   if (!Array.isArray(wishes) || wishes.length === 0 || !wishes.every(isWish)) {
     throw new InputError(400, "The body must list subscriptions, each with a name");
   }
-  if (wishes.length > most) {
-    throw new InputError(413, `A connection may have ${limits.subscriptions} subscriptions`);
-  }
+  if (wishes.length > most) throw tooMany(limits);
   // A cursor may come back as an id, which is one line.
   return wishes.map((wish) => ({ ...wish, after: wish.after?.replace(/[^!-~]/g, "?") }));
+}
+
+export function tooMany({ subscriptions }: HubLimits): InputError {
+  return new InputError(413, `A connection may have ${subscriptions} subscriptions`);
 }
 
 function isWish(wish: unknown): wish is Wish {

@@ -5,6 +5,11 @@ import { messageOf } from "../base/check.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import { MORPHER_VERSION, morpherFile } from "../browser/idiomorph.ts";
 
+/** A path as `tag` takes it: with a slash before each segment, and no other. */
+export function mountPath(path: string): string {
+  return `/${path.split("/").filter(Boolean).join("/")}`;
+}
+
 export class PatchingScript {
   readonly #action: string;
   readonly #code: string;

@@ -1,7 +1,7 @@
 /** Hands out the pages of a finite source one item at a time, and can be stopped while it waits. */
 
 import { type Stoppable, stoppable } from "../base/iterate.ts";
-import { RunError } from "../browser/errors.ts";
+import { errorOf } from "../browser/errors.ts";
 import type { ReadFinite } from "../signal/finite.ts";
 import type { Message } from "../signal/types.ts";
 
@@ -18,8 +18,8 @@ export function iterateRun<T, Item>(
       while (!(next = await pages.next()).done) {
         for (const message of next.value) if (!stop.aborted) yield select(message);
       }
-      const status = next.value?.status ?? "stopped";
-      if (status !== "done" && status !== "stopped") throw new RunError(status);
+      const error = next.value && errorOf(next.value.status);
+      if (error) throw error;
     } finally {
       await pages.return(undefined);
     }
