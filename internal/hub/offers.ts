@@ -26,29 +26,29 @@ export interface Offer {
 }
 
 export class Offers {
-  readonly limits: HubLimits;
-
+  readonly #limits: HubLimits;
   readonly #byName = new Map<string, Offer>();
   /** By their `render`, so that names which share a result and a template share its markup. */
   readonly #texts = new Map<Offer["render"], Texts>();
 
   constructor(limits: HubLimits) {
-    this.limits = limits;
+    this.#limits = limits;
   }
 
   add(name: string, offer: Offer): void {
     const { args, render, handler } = offer;
-    const fault = typeof name !== "string" || name === ""
-      ? "it needs a name"
-      : this.#byName.has(name)
-      ? "the hub has that name already"
-      : typeof handler !== "function"
-      ? `its handler must be a function, but is ${show(handler)}`
-      : args !== undefined && !args?.["~standard"]
-      ? `args must be a decoder, but is ${show(args)}`
-      : render !== undefined && typeof render !== "function" &&
-        `render must be a function, but is ${show(render)}`;
-    if (fault) throw new TypeError(`Cannot add ${show(name)} to a hub: ${fault}`);
+    const refuse = (fault: string) => new TypeError(`Cannot add ${show(name)} to a hub: ${fault}`);
+    if (typeof name !== "string" || name === "") throw refuse("it needs a name");
+    if (this.#byName.has(name)) throw refuse("the hub has that name already");
+    if (typeof handler !== "function") {
+      throw refuse(`its handler must be a function, but is ${show(handler)}`);
+    }
+    if (args !== undefined && !args?.["~standard"]) {
+      throw refuse(`args must be a decoder, but is ${show(args)}`);
+    }
+    if (render !== undefined && typeof render !== "function") {
+      throw refuse(`render must be a function, but is ${show(render)}`);
+    }
     this.#byName.set(name, offer);
   }
 
@@ -65,7 +65,7 @@ export class Offers {
     const offer = this.#byName.get(name);
     if (!offer) throw new HttpError(404, `The hub has nothing named ${show(name)}`);
     if (isMarkup && !offer.render) throw new HttpError(400, `${show(name)} has no render`);
-    const { argsSize, resultSize } = this.limits;
+    const { argsSize, resultSize } = this.#limits;
     if (byteLength(args ?? "") > argsSize) {
       throw new HttpError(413, `The arguments have more than ${argsSize} bytes`);
     }
