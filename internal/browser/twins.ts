@@ -31,7 +31,8 @@ export function replaceTwins(): (markup: string) => void {
       streamed.delete(id);
     }
     // Only the attributes are parsed, since a partial hides its content in a template.
-    const tags = markup.match(/\sid=("[^"]*"|'[^']*'|[^\s>]+)/g)?.map((id) => `<br${id}>`) ?? [];
+    const tags = markup.match(/\sid=("[^"]*"|'[^']*'|[^\s>]+)/g)?.map((id) => `<br${id}>`);
+    if (!tags) return;
     for (const id of [...templateOf(tags.join("")).content!.querySelectorAll("br")].map(idOf)) {
       streamed.delete(id);
       streamed.set(id, Date.now());

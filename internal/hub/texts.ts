@@ -26,10 +26,11 @@ export class ResultText {
 
   constructor(version: Version<unknown>, text: string) {
     this.text = text;
-    this.print = fingerprint(text);
+    const isData = text === version.text;
+    this.print = isData ? version.print : fingerprint(text);
     this.id = `${version.id}.${this.print}`;
     this.#version = version;
-    if (text !== version.text) version.grow(text.length);
+    if (!isData) version.grow(text.length);
   }
 
   /** Whether a page with this cursor, from whichever instance, was given the same text. */

@@ -86,9 +86,10 @@ export class SharedResult<T> implements Outcomes<T> {
   onLoad(value: T, load: number): void {
     const text = textOf(value);
     if (text === undefined || text !== this.#newest?.text) {
-      const id = `${this.#name}.${fingerprint(text ?? `${this.#name} ${load}`)}`;
+      const print = fingerprint(text ?? `${this.#name} ${load}`);
+      const id = `${this.#name}.${print}`;
       const grow = (bytes: number) => this.#newest?.id === id && this.#grow(bytes);
-      this.#newest = { id, topic: undefined, value, text, grow };
+      this.#newest = { id, topic: undefined, value, text, print, grow };
       this.#textBytes = text?.length ?? 0;
     }
     this.#loaded = load;
@@ -142,7 +143,7 @@ export class SharedResult<T> implements Outcomes<T> {
   #mayBeBehind(cursor: string | undefined): boolean {
     if (cursor === undefined) return false;
     const [name, print] = cursor.split(".", 2);
-    return name !== this.#name && `${this.#name}.${print}` !== this.#newest!.id;
+    return name !== this.#name && print !== this.#newest!.print;
   }
 
   #tellAll(): void {

@@ -6,6 +6,8 @@ import type { Message } from "./types.ts";
 export interface Version<T> extends Message<T> {
   /** The value as the codec writes it, if it can. */
   readonly text: string | undefined;
+  /** The fingerprint of that text, with which its id ends. */
+  readonly print: string;
   /** Counts bytes that are kept for as long as it is, such as its markup. */
   grow(bytes: number): void;
 }
