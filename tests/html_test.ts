@@ -161,3 +161,7 @@ Deno.test("scriptJson does not run text, even between the programmer's own quote
     }
   }
 });
+
+Deno.test("scriptJson keeps the contents of a Set", () => {
+  assertEquals(`${scriptJson({ tags: new Set([1]) })}`, '{"tags":[1]}');
+});

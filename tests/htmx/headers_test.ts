@@ -79,3 +79,7 @@ Deno.test("triggers on an error or an event stream end up in one header too", as
     assertEquals(triggerOf(carrier), '{"a":{"value":1},"b":{"value":2}}');
   }
 });
+
+Deno.test("a trigger's detail keeps the contents of a Set", () => {
+  assertEquals(hx.trigger({ saved: { tags: new Set([1]) } })[1], '{"saved":{"tags":[1]}}');
+});

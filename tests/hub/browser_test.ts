@@ -250,3 +250,24 @@ browserTest(
     await shows(page, "live: two");
   },
 );
+
+browserTest(
+  "marks that are wrong reach no other origin, and harm no other element",
+  async (open) => {
+    await using other = site(() => "");
+    await using world = site(async (embed) => [
+      h`<ul hub-name="list" hub-args='"b"' hub-path="${other.origin}/hub"></ul>`,
+      h`<ul hub-name="list" hub-args="{" hub-path="/hub"></ul>`,
+      await embed("a"),
+    ]);
+    const page = await open(
+      world.origin,
+      (page) =>
+        page.addInitScript(() =>
+          addEventListener("hub:refused", (event) => event.preventDefault())
+        ),
+    );
+    await shows(page, "refused: ", "refused: ", "live: one");
+    assertEquals(other.network.traffic.connections, 0);
+  },
+);

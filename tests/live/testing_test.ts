@@ -66,3 +66,14 @@ Deno.test("a page with the first release's script reloads if its view now has ch
     "unusable",
   );
 });
+
+Deno.test("an emitted detail keeps the contents of a Set", async () => {
+  await using view = await testView(defineView({
+    name: "tags",
+    mount: () => 0,
+    events: { tell: (_state, _event, { emit }) => emit("told", new Set([1])) },
+    render: () => h`-`,
+  }));
+  await view.send("tell");
+  assertEquals(view.emitted, [{ name: "told", detail: [1] }]);
+});
