@@ -26,7 +26,7 @@ import { Mirror } from "./internal/broker/mirror.ts";
 import type { StoreOptions } from "./internal/broker/options.ts";
 import { deserialize, serialize } from "./internal/broker/serial.ts";
 import { Keeper } from "./internal/presence/keeper.ts";
-import type { Topic } from "./internal/signal/entry.ts";
+import { type Topic, topicName } from "./internal/signal/entry.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
 import { readHistory } from "./internal/signal/history.ts";
 import { Log } from "./internal/signal/log.ts";
@@ -101,8 +101,9 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
   }
 
   /** The same presence on another topic. It costs nothing until it is used. */
-  topic(name: string): Presence<Meta> {
-    if (typeof name !== "string" || name.length > MAX_TOPIC_LENGTH) {
+  topic(name: string | number | bigint): Presence<Meta> {
+    const topic = topicName(name);
+    if (topic.length > MAX_TOPIC_LENGTH) {
       throw new TypeError(
         `Cannot use a topic: its name must be a string of up to ${MAX_TOPIC_LENGTH} characters, but is ${
           show(name)
@@ -111,7 +112,7 @@ export class Presence<Meta = void> extends Source<PresenceEvent<Meta>> {
     }
     const view = new Presence<Meta>(TOPIC_VIEW);
     [view.#keeper, view.#log] = [this.#keeper, this.#log];
-    view.#select(name);
+    view.#select(topic);
     return view;
   }
 

@@ -26,6 +26,7 @@ import { show, wholeNumber } from "./internal/base/check.ts";
 import { Adapter } from "./internal/broker/adapter.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
+import { topicName } from "./internal/signal/entry.ts";
 import { Feed, feeds } from "./internal/signal/feed.ts";
 import { type History, readHistory } from "./internal/signal/history.ts";
 import { Log } from "./internal/signal/log.ts";
@@ -268,15 +269,10 @@ export class Signal<T = void> extends Source<T> {
   }
 
   /** The same signal on other topics. It shares the history, and costs nothing until it is used. */
-  topic(...names: string[]): Signal<T> {
-    for (const name of names) {
-      if (typeof name !== "string") {
-        throw new TypeError(`Cannot use a topic: its name must be a string, but is ${show(name)}`);
-      }
-    }
+  topic(...names: (string | number | bigint)[]): Signal<T> {
     const [{ log }] = feedOf(this).parts;
     const view = new Signal<T>(TOPIC_VIEW);
-    feeds.set(view, new Feed([{ log, topics: [...new Set(names)], labels: [] }]));
+    feeds.set(view, new Feed([{ log, topics: [...new Set(names.map(topicName))], labels: [] }]));
     return view;
   }
 }

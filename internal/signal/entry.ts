@@ -1,10 +1,20 @@
 /** The entries of a log, and cutting pages out of ordered lists of them. */
 
+import { show } from "../base/check.ts";
 import type { Position } from "./position.ts";
 import type { Message } from "./types.ts";
 
 /** The name of a topic. The default topic has none. */
 export type Topic = string | undefined;
+
+/** A number names the same topic as its digits do, since a topic is often a row's id. */
+export function topicName(name: unknown): string {
+  if (typeof name === "string") return name;
+  if (typeof name === "bigint" || Number.isFinite(name)) return `${name}`;
+  throw new TypeError(
+    `Cannot use a topic: its name must be a string or a number, but is ${show(name)}`,
+  );
+}
 
 /** One stored message. */
 export interface Entry extends Position {

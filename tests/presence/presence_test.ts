@@ -250,9 +250,15 @@ Deno.test("bad input is refused by name", async () => {
   await assertRejects(() => room.join("", 1), TypeError, "1 to 200 characters");
   await assertRejects(() => room.join("a", "x".repeat(5000)), RangeError, "the limit is 4096");
   await assertRejects(() => room.update("a", () => {}), TypeError, "it has a function");
-  assertThrows(() => room.topic(1), TypeError, "must be a string");
+  assertThrows(() => room.topic(null), TypeError, "must be a string");
   assertThrows(() => new Presence({ broker: memoryBroker() }), TypeError, "needs a name");
   assertThrows(() => new Presence({ name: "a", broker: {} }), TypeError, "not conditional");
   await using client = listen(room, undefined, { snapshot: () => room.list() });
   await sees(client, ["[]"]);
+});
+
+Deno.test("a number names the same topic of a presence as its digits", async () => {
+  const online = new Presence();
+  await using _seat = await online.topic(7).join("ann");
+  assertEquals(await keys(online.topic("7")), ["ann"]);
 });

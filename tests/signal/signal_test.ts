@@ -160,10 +160,22 @@ Deno.test("recent lists the history up to a cursor", async () => {
   assertEquals(await recent({ limit: 0 }), []);
 });
 
+Deno.test("a number names the same topic as its digits", async () => {
+  const signal = new Signal();
+  for (const name of [7, "7", 7n]) await signal.topic(name, "7").send(typeof name);
+  assertEquals((await signal.topic(7).recent()).map(({ topic, value }) => [topic, value]), [
+    ["7", "number"],
+    ["7", "string"],
+    ["7", "bigint"],
+  ]);
+});
+
 Deno.test("bad arguments are refused by name", () => {
   assertThrows(() => new Signal({ history: -1 }), RangeError, "history must be a whole number");
   assertThrows(() => new Signal().subscribe({ maxLag: 0 }), RangeError, "maxLag");
-  assertThrows(() => new Signal().topic(7), TypeError, "must be a string, but is 7");
+  for (const name of [undefined, null, NaN, {}]) {
+    assertThrows(() => new Signal().topic(name), TypeError, "must be a string or a number");
+  }
   assertThrows(() => Signal.merge({ chat: [] }), TypeError, '"chat": it must be a signal');
   assertThrows(() => Signal.merge({}), TypeError, "no signal");
 });
