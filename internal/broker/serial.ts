@@ -7,7 +7,7 @@ import { Html, raw } from "../../html.ts";
 import { show } from "../base/check.ts";
 import { setOwn } from "../base/objects.ts";
 
-const MAX_DEPTH = 200;
+export const MAX_DEPTH = 200;
 
 /** `action` completes "Cannot …" in an error. */
 export function serialize(value: unknown, action: string): string {
@@ -66,9 +66,10 @@ const REVIVERS: Record<string, (content: never) => unknown> = {
   undefined: () => undefined,
 };
 
+/** A text without the key `"$"` is plain JSON, so SQL keeps that key as data by escaping its sign. */
 export function deserialize(text: string): unknown {
   const packed = JSON.parse(text);
-  return text.includes('{"$":') ? unpack(packed) : packed;
+  return /"\$"\s*:/.test(text) ? unpack(packed) : packed;
 }
 
 function unpack(part: unknown): unknown {

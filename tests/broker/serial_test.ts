@@ -56,3 +56,10 @@ Deno.test("markup is trusted as code no more than before it was stored", () => {
   const code = deserialize(serialize(raw("go()"), "test"));
   assertEquals(`${html`<b onclick=${code}>x</b>`}`, '<b onclick="go()">x</b>');
 });
+
+Deno.test("a value is read however its JSON is spaced and ordered", () => {
+  for (const text of ['{"$" : "Date", "v" : 5}', '{ "$": "Date", "v": 5 }', '{"v":5,"$":"Date"}']) {
+    assertEquals(deserialize(`[${text}]`), [new Date(5)]);
+  }
+  assertEquals(deserialize('["$",{"\\u0024": "Date"}]'), ["$", { $: "Date" }]);
+});
