@@ -1,9 +1,9 @@
 /** A table as it stands in the middle of a migration: as it was, but under the new names. */
 
+import { quote } from "../database/quote.ts";
 import type { Engine, Sql, TableDefinition } from "../schema/types.ts";
 import type { Change, TablePair } from "./diff.ts";
 import { replaceColumns, sqlFor } from "./expression.ts";
-import { quote } from "./sql.ts";
 
 /** What a column is called on its way out. It is part of the format of a migration. */
 export const DROPPED = "aldis_dropped_";

@@ -1,9 +1,10 @@
 /** Converts a column's values to another type, alike on both engines. A value that does not fit stops it. */
 
+import { literal, quote } from "../database/quote.ts";
 import type { ColumnDefinition, Engine } from "../schema/types.ts";
 import { isArray } from "../schema/values.ts";
 import { FROM_TEXT, iso, isUtf8, trimmed } from "./from_text.ts";
-import { literal, quote, typeOf } from "./sql.ts";
+import { typeOf } from "./sql.ts";
 
 type Family = keyof typeof FROM_TEXT | "text" | "bytes" | "custom";
 type Sql = Record<Engine, (value: string) => string>;

@@ -1,7 +1,7 @@
 /** The SQL of checks and partial indexes, as far as Aldis reads it: for the columns that it names. */
 
+import { namesIn, termsOf, unqualified, unquote } from "../database/terms.ts";
 import type { ColumnDefinition, Engine, Sql, TableDefinition } from "../schema/types.ts";
-import { namesIn, termsOf, unqualified, unquote } from "./terms.ts";
 
 export function sqlFor(sql: Sql | undefined, engine: Engine): string | undefined {
   return typeof sql === "string" ? sql : sql?.[engine];

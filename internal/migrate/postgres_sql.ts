@@ -1,6 +1,7 @@
 /** The Postgres statements for a change: first what goes, then the renames, then what comes. */
 
 import { byteLength } from "../base/text.ts";
+import { literal, quote } from "../database/quote.ts";
 import type { ColumnDefinition, TableDefinition } from "../schema/types.ts";
 import { convert } from "./convert.ts";
 import { type Change, isKept, type Pair, type TablePair } from "./diff.ts";
@@ -11,8 +12,6 @@ import {
   cutToBytes,
   defaultOf,
   fillerOf,
-  literal,
-  quote,
   renameAll,
   renames,
   typeOf,

@@ -1,9 +1,9 @@
 /** The table that says which migrations are applied, and how far one without a transaction got. */
 
+import { quote } from "../database/quote.ts";
 import type { Query } from "../database/types.ts";
 import type { Engine } from "../schema/types.ts";
 import type { Direction } from "./folder.ts";
-import { quote } from "./sql.ts";
 
 /** Where one migration stands. */
 export interface MigrationStatus {

@@ -1,5 +1,6 @@
 /** A table's keys, checks and indexes as SQL, and which of them a change drops and adds. */
 
+import { literal, quote } from "../database/quote.ts";
 import { foreignKeysOf, isSameSet, primaryKeyOf } from "../schema/references.ts";
 import type {
   ColumnDefinition,
@@ -11,7 +12,7 @@ import type {
 import { carry, pairOf } from "./carry.ts";
 import type { Change, TablePair } from "./diff.ts";
 import { columnsIn, conditionOf } from "./expression.ts";
-import { derivedName, literal, quote, typeOf } from "./sql.ts";
+import { derivedName, typeOf } from "./sql.ts";
 
 export interface Rule {
   readonly kind: "key" | "check" | "foreign key" | "index";

@@ -1,24 +1,13 @@
 /** The pieces of SQL that both engines' migrations are made of. */
 
 import { fingerprint } from "../base/fingerprint.ts";
-import { byteLength, unicodeEscape } from "../base/text.ts";
+import { byteLength } from "../base/text.ts";
+import { literal, quote } from "../database/quote.ts";
 import { toDecimal } from "../schema/decimal.ts";
 import type { ColumnDefinition, ColumnType, Engine, TableDefinition } from "../schema/types.ts";
 import { isArray } from "../schema/values.ts";
 import type { TablePair } from "./diff.ts";
 import { sqlFor } from "./expression.ts";
-
-export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
-/** Control characters are written as codes, so that no editor or checkout can change them. */
-export function literal(text: string, engine: Engine): string {
-  const plain = `'${text.replaceAll("'", "''")}'`;
-  if (!/\p{Cc}/u.test(text)) return plain;
-  if (engine === "sqlite") {
-    return `(${plain.replace(/\p{Cc}/gu, (char) => `' || char(${char.charCodeAt(0)}) || '`)})`;
-  }
-  return `E${plain.replace(/[\\\p{Cc}]/gu, unicodeEscape)}`;
-}
 
 export function cutToBytes(text: string, bytes: number): string {
   const characters = [...text].slice(0, bytes);

@@ -1,8 +1,8 @@
 /** A SQLite table as facts that can be compared, each under a key that says what it is about. */
 
+import { namesIn, normalise, termsOf, textOf, unqualified, unquote } from "../database/terms.ts";
 import type { Query } from "../database/types.ts";
 import { clausesOf, referenceOf } from "./sqlite_table.ts";
-import { namesIn, normalise, termsOf, textOf, unqualified, unquote } from "./terms.ts";
 
 export interface Fact {
   readonly value: string;

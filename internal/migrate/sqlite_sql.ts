@@ -1,21 +1,13 @@
 /** The SQLite statements for a change. What SQLite cannot alter, it rebuilds. */
 
+import { literal, quote } from "../database/quote.ts";
 import { foreignKeyOf, foreignKeysOf } from "../schema/references.ts";
 import type { ColumnDefinition, TableDefinition } from "../schema/types.ts";
 import { carry, DROPPED, pairOf } from "./carry.ts";
 import { convert } from "./convert.ts";
 import { type Change, isKept, type Pair, type TablePair } from "./diff.ts";
 import { enumCheck, referenceSql, ruleChanges, rulesOf } from "./rules.ts";
-import {
-  columnSql,
-  createTable,
-  defaultOf,
-  fillerOf,
-  literal,
-  quote,
-  renames,
-  typeOf,
-} from "./sql.ts";
+import { columnSql, createTable, defaultOf, fillerOf, renames, typeOf } from "./sql.ts";
 
 /** The runner knows this name: it is part of the format of a migration. */
 export const REBUILT = "aldis_rebuilt";

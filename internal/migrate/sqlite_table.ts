@@ -1,6 +1,6 @@
 /** Takes apart the definition that SQLite reports for a table. Every word ends up in some clause. */
 
-import { splitAtCommas, type Term, termsOf, unquote, wordOf } from "./terms.ts";
+import { splitAtCommas, type Term, termsOf, unquote, wordOf } from "../database/terms.ts";
 
 /** A rule, whether it was written beside a column or below them all. */
 export interface Clause {

@@ -2,6 +2,7 @@
 
 import { messageOf } from "../../base/check.ts";
 import { fingerprint } from "../../base/fingerprint.ts";
+import { normalise, termsOf } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import { resolveTables } from "../../schema/check.ts";
 import type { Engine } from "../../schema/types.ts";
@@ -9,7 +10,6 @@ import { diff } from "../diff.ts";
 import { checksumOf, fileName, type Migration, writeMigration } from "../folder.ts";
 import type { Loaded } from "../load.ts";
 import { keepSpelling } from "../spelling.ts";
-import { normalise, termsOf } from "../terms.ts";
 import { scriptOf, scriptsOf } from "../write.ts";
 import type { Catalog } from "./catalog.ts";
 import { declareAll, tableOf } from "./declare.ts";

@@ -1,6 +1,7 @@
 /** Reads a SQLite database. Its own statements become the first migration. */
 
 import { splitScript } from "../../database/statements.ts";
+import { splitAtCommas, termsOf, textOf, unquote, wordOf } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import type {
   ColumnDefinition,
@@ -13,7 +14,6 @@ import type {
 import { factsOf, primaryKeyOf } from "../sqlite_facts.ts";
 import { sqliteTable } from "../sqlite_sql.ts";
 import { type Clause, clausesOf, referenceOf } from "../sqlite_table.ts";
-import { splitAtCommas, termsOf, textOf, unquote, wordOf } from "../terms.ts";
 import type { Catalog } from "./catalog.ts";
 import { readDefault, readType } from "./sqlite_column.ts";
 

@@ -1,9 +1,10 @@
 /** The type of a column that SQLite has. A declared type binds nothing there, so the values decide. */
 
+import { quote } from "../../database/quote.ts";
+import { normalise, type Term, termsOf, textOf, unquote } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import type { ColumnDefinition } from "../../schema/types.ts";
-import { defaultOf, quote } from "../sql.ts";
-import { normalise, type Term, termsOf, textOf, unquote } from "../terms.ts";
+import { defaultOf } from "../sql.ts";
 import { literalDefault } from "./catalog.ts";
 
 type Type = Omit<ColumnDefinition, "name">;

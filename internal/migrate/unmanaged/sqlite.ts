@@ -1,5 +1,6 @@
 /** Finds the indexes and constraints that go with a column on SQLite, by a rebuild or by DROP COLUMN. */
 
+import { namesIn, termsOf, unquote } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import { carry } from "../carry.ts";
 import type { Change } from "../diff.ts";
@@ -7,7 +8,6 @@ import { rulesOf } from "../rules.ts";
 import { factsOf } from "../sqlite_facts.ts";
 import { sqliteTable } from "../sqlite_sql.ts";
 import { clausesOf } from "../sqlite_table.ts";
-import { namesIn, termsOf, unquote } from "../terms.ts";
 import type { Finder, Loss } from "./finder.ts";
 
 type Row = Record<"type" | "name" | "owner" | "sql", string>;
