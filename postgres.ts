@@ -4,6 +4,7 @@
  * @module
  */
 
+import { explained } from "./internal/database/failure.ts";
 import type { PgClient, PostgresClient } from "./internal/postgres/client.ts";
 import { driverOf } from "./internal/postgres/drivers.ts";
 import { exclusively, withoutTransaction } from "./internal/postgres/migration_lock.ts";
@@ -30,10 +31,10 @@ export function postgresDatabase(client: PostgresClient | PgClient): Transaction
   const driver = driverOf(client, "open a Postgres database");
   return {
     engine: "postgres",
-    async query(text, values) {
+    query: explained((text, values) => {
       refuseToWaitForItself(driver, "run a query");
-      return await driver.query(text, values);
-    },
+      return driver.query(text, values);
+    }),
     transaction: transactionOn(driver),
     exclusively: (work) => exclusively(driver, work),
     withoutTransaction: (work) => withoutTransaction(driver, work),

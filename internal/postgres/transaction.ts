@@ -1,6 +1,7 @@
 /** The transactions of `postgresDatabase`. */
 
 import { AsyncLocalStorage } from "node:async_hooks";
+import { explained } from "../database/failure.ts";
 import type { Query, Transaction, TransactionalDatabase } from "../database/types.ts";
 import type { Driver, Session } from "./driver.ts";
 
@@ -41,7 +42,7 @@ export function transactionOn(driver: Driver): TransactionalDatabase["transactio
         sessions.get(transaction)
           ? session.query(text, values)
           : Promise.reject(new Error("Cannot run a query: the transaction has ended"));
-      const transaction = { query };
+      const transaction = { query: explained(query) };
       sessions.set(transaction, { session, driver });
       try {
         return await (context ? context.run(transaction, work, transaction) : work(transaction));

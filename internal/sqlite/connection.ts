@@ -4,6 +4,7 @@ import { DatabaseSync, type StatementSync } from "node:sqlite";
 import { fileURLToPath } from "node:url";
 import { messageOf } from "../base/check.ts";
 import { splitScript } from "../database/statements.ts";
+import { fromStored, toStored } from "./values.ts";
 
 export type Row = Record<string, unknown>;
 
@@ -59,7 +60,8 @@ export class Connection {
     checkQuery(sql, values);
     const statement = this.#prepare(sql);
     statement.setReadBigInts(true);
-    const named = Object.fromEntries(values.map((value, i) => [`$${i + 1}`, toStored(value)]));
+    const named: Row = {};
+    for (const [i, value] of values.entries()) named[`$${i + 1}`] = toStored(value, `$${i + 1}`);
     return (statement.all(named as never) as Row[]).map((row) =>
       Object.fromEntries(Object.entries(row).map(([name, value]) => [name, fromStored(value)]))
     );
@@ -108,8 +110,3 @@ function checkQuery(sql: string, values: readonly unknown[]): void {
   const missing = places?.find((place) => Number(place.slice(1)) > values.length);
   if (missing) throw new RangeError(`Cannot run the query: it has no value for ${missing}`);
 }
-
-const toStored = (value: unknown) => Number.isSafeInteger(value) ? BigInt(value as number) : value;
-
-const fromStored = (value: unknown) =>
-  typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;

@@ -1,5 +1,6 @@
 /** The database that an application gets, and the way back from it to its session. */
 
+import { explained } from "../database/failure.ts";
 import type { TransactionalDatabase } from "../database/types.ts";
 import { withMigrationLock } from "./migration_lock.ts";
 import { Session } from "./session.ts";
@@ -16,13 +17,13 @@ export function databaseAt(path: string | URL): TransactionalDatabase {
   const session = new Session(path);
   const database: TransactionalDatabase = {
     engine: "sqlite",
-    query: (sql, values) => session.query(sql, values),
+    query: explained((sql, values) => session.query(sql, values)),
     transaction: (work) =>
       session.transact(({ facade }) => work(facade), { patience: TRANSACTION_PATIENCE }),
     // With foreign keys on, dropping a table would delete the rows that refer to it.
     exclusively: (work, { dropsTables } = {}) =>
       session.transact(async (transaction) => {
-        const result = await work(transaction.facade.query);
+        const result = await work(transaction.run);
         if (dropsTables) checkForeignKeys(transaction);
         return result;
       }, { patience: Infinity, withoutForeignKeys: dropsTables }),

@@ -4,8 +4,9 @@
  */
 
 import { messageOf } from "../base/check.ts";
+import { explained } from "../database/failure.ts";
 import { splitScript } from "../database/statements.ts";
-import type { Transaction } from "../database/types.ts";
+import type { Query, Transaction } from "../database/types.ts";
 import type { Connection, Row } from "./connection.ts";
 import { whenUnlocked } from "./locks.ts";
 
@@ -20,9 +21,10 @@ const opened = new WeakMap<object, OpenTransaction>();
 
 export class OpenTransaction {
   readonly connection: Connection;
-  /** What the application gets. */
   // deno-lint-ignore require-await -- so that a failure is a rejection
-  readonly facade: Transaction = { query: async (sql, values) => this.query(sql, values) };
+  readonly run: Query = async (sql, values) => this.query(sql, values);
+  /** What the application gets. */
+  readonly facade: Transaction = { query: explained(this.run) };
   participant: Participant | undefined;
   /** Whether a call of the broker has waited for it in vain. */
   hasStalledBroker = false;
