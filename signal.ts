@@ -24,6 +24,7 @@
 
 import { show, wholeNumber } from "./internal/base/check.ts";
 import { Adapter } from "./internal/broker/adapter.ts";
+import { inStore } from "./internal/broker/history.ts";
 import { Mirror } from "./internal/broker/mirror.ts";
 import { readStoreOptions, type StoreOptions } from "./internal/broker/options.ts";
 import { topicName } from "./internal/signal/entry.ts";
@@ -192,7 +193,10 @@ export class Signal<T = void> extends Source<T> {
     if (options === TOPIC_VIEW) return;
     const history = readHistory(options.history ?? {});
     const store = options.broker &&
-      new Adapter(readStoreOptions("create a signal", options.broker, options));
+      new Adapter({
+        ...readStoreOptions("create a signal", options.broker, options),
+        retain: inStore(history),
+      });
     const log = new Log(history, store ? (log) => new Mirror(log, store) : undefined);
     feeds.set(this, new Feed([{ log, topics: [undefined], labels: [] }]));
   }

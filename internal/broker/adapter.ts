@@ -35,6 +35,8 @@ export interface LogOptions {
   readonly subject?: string;
   /** Whether reading leaves a missing log missing. */
   readonly peek?: boolean;
+  /** What the store keeps, if it is a signal's log. */
+  readonly retain?: Retention;
 }
 
 interface Outcome extends LogState {
@@ -219,14 +221,14 @@ export class Adapter implements Store {
     const page = await this.#page((call) => this.#broker.read(call, Math.max(0, after), limit));
     this.#sharesLives = page.lives !== undefined;
     if (await this.#witness(before, page)) return this.#read(after, limit);
-    const { epoch, head, records, ages = [] } = page;
+    const { epoch, head, records, ages = [], isBehind = false } = page;
     const lives = page.lives ?? (this.#own?.epoch === epoch ? this.#own.lives : []);
-    return { epoch, head, records, ages, lives };
+    return { epoch, head, records, ages, lives, isBehind };
   }
 
   #call<T>(verb: string, run: (call: LogCall) => T | Promise<T>): Promise<T> {
-    const { name, timeout, peek } = this.#options;
-    const call = { name, epoch: newEpoch(), maxBytes: this.#pageSize.bytes, peek };
+    const { name, timeout, peek, retain } = this.#options;
+    const call = { name, epoch: newEpoch(), maxBytes: this.#pageSize.bytes, peek, retain };
     return withDeadline(this.action(verb), timeout, (signal) => run({ ...call, signal }));
   }
 

@@ -38,6 +38,8 @@ export interface LogPage extends LogState {
   readonly records: readonly (readonly [sequence: number, text: string])[];
   /** For each record, the milliseconds since it was stored, if the store's own clock timed that. */
   readonly ages?: readonly (number | undefined)[];
+  /** Says that committed messages still wait for their numbers, and that the next read goes on. */
+  readonly isBehind?: boolean;
 }
 
 /** Asks for the records of some topics. */
@@ -81,11 +83,14 @@ export interface LogCall {
   readonly signal: AbortSignal;
   /** About the most bytes of records to answer with. Default and most: 3 MiB. */
   readonly maxBytes?: number;
-  /** What `append` should keep, in place of `keep`, if the store can tell ages and sizes. */
+  /**
+   * What `append` should keep, in place of `keep`, if the store can tell ages and sizes. A signal's
+   * reads have it too, for a store that SQL can send to.
+   */
   readonly retain?: Required<History>;
   /**
    * `append` may say here where the log stood just after its records. A `conditional` broker must,
-   * and gives the indexes of the records that it did not store.
+   * if the call has `ifHead` or `ttl`, and gives the indexes of the records that it did not store.
    */
   readonly onStored?: (state: LogState, skipped?: readonly number[]) => void;
   /** For each record of an `append`, a key. One that the log took in the last five minutes is skipped. */

@@ -1,5 +1,6 @@
 /** What a store keeps of a log, by the same rule as a signal in memory. */
 
+import { MIB } from "../base/text.ts";
 import { newest, type Retention, UNLIMITED, withSlack } from "../signal/history.ts";
 
 export { keeps, newest, type Retention } from "../signal/history.ts";
@@ -11,4 +12,22 @@ export const EVERYTHING: Retention = newest(UNLIMITED);
 
 export function inStore(history: Retention): Retention {
   return withSlack(history, SLACK);
+}
+
+/** What a store keeps of the messages that SQL sends, until an instance has told it the history. */
+export const UNTIL_TOLD: Retention = { ...EVERYTHING, bytes: 256 * MIB };
+
+export const writeHistory = ({ messages, age, bytes }: Retention): string =>
+  `${messages},${age},${bytes}`;
+
+const told = new WeakSet<Retention>();
+
+/**
+ * Whether a signal that reads should tell the store its history, where the store has `stored`. It
+ * overrules another's only once, so that two versions of a program do not take turns for ever.
+ */
+export function shouldTell(retain: Retention, stored: string): boolean {
+  const isFirst = !told.has(retain);
+  told.add(retain);
+  return stored === "" || (isFirst && stored !== writeHistory(retain));
 }

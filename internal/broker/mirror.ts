@@ -164,7 +164,7 @@ export class Mirror implements Remote {
         continue;
       }
       this.#enter(page);
-      target = Math.min(target, page.head);
+      if (!page.isBehind) target = Math.min(target, page.head);
       const tailStart = page.head - Math.min(TAIL, store.pageRecords);
       if (!this.isFollowed && head < tailStart) await this.#skipTo(tailStart, page);
       else {
