@@ -2,11 +2,14 @@
 
 import type { Ear, Watchers } from "../broker/watchers.ts";
 
-/** Before a log's name, it makes a notification a reminder. */
+/** Before a log's name, each makes a notification a reminder. */
 export const REMINDER = "\t";
-const REMINDER_TIME = 2000;
+export const QUICK_REMINDER = "\r";
 
-/** A log is woken every `REMINDER_TIME`, until a whole one has passed without a reminder. */
+const [SOON, LATER] = [25, 2000];
+const TIMES: Record<string, number[]> = { [REMINDER]: [LATER], [QUICK_REMINDER]: [SOON, LATER] };
+
+/** A log is woken at each of a reminder's times, until a whole one has passed without another. */
 export class Reminders {
   readonly #watchers: Watchers;
   readonly #due = new Map<string, { timer: ReturnType<typeof setTimeout>; isRenewed: boolean }>();
@@ -18,27 +21,34 @@ export class Reminders {
   /** An ear that also heeds reminders. */
   around(ear: Ear): Ear {
     return {
-      hear: (text) => text.startsWith(REMINDER) ? this.#remind(text.slice(1)) : ear.hear(text),
+      hear: (text) => {
+        const times = TIMES[text[0]];
+        if (!times) return ear.hear(text);
+        for (const time of times) this.#remind(text.slice(1), time);
+      },
       connected: () => ear.connected(),
       doubt: () => ear.doubt(),
     };
   }
 
   forget(name: string): void {
-    clearTimeout(this.#due.get(name)?.timer);
-    this.#due.delete(name);
+    for (const key of [SOON, LATER].map((time) => `${time} ${name}`)) {
+      clearTimeout(this.#due.get(key)?.timer);
+      this.#due.delete(key);
+    }
   }
 
-  #remind(name: string): void {
-    const running = this.#due.get(name);
+  #remind(name: string, time: number): void {
+    const key = `${time} ${name}`;
+    const running = this.#due.get(key);
     if (running) running.isRenewed = true;
     if (running || !this.#watchers.has(name)) return;
     const timer = setTimeout(() => {
-      this.#due.delete(name);
-      if (reminder.isRenewed) this.#remind(name);
+      this.#due.delete(key);
+      if (reminder.isRenewed) this.#remind(name, time);
       this.#watchers.wake([name]);
-    }, REMINDER_TIME);
+    }, time);
     const reminder = { timer, isRenewed: false };
-    this.#due.set(name, reminder);
+    this.#due.set(key, reminder);
   }
 }
