@@ -11,7 +11,7 @@ import { exclusively, withoutTransaction } from "./internal/postgres/migration_l
 import { refuseToWaitForItself, transactionOn } from "./internal/postgres/transaction.ts";
 import type { TransactionalDatabase } from "./migrate.ts";
 
-export { postgresBroker } from "./internal/postgres/broker.ts";
+export { postgresBroker, type PostgresBrokerOptions } from "./internal/postgres/broker.ts";
 export type { PgClient, PostgresClient, PostgresQueries } from "./internal/postgres/client.ts";
 
 /**

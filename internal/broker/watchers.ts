@@ -36,6 +36,9 @@ export interface WakeSource {
 /** No log has this name, since names have no control characters. */
 export const PROBE = "\n";
 
+/** The reason with which a connection is stopped in order to be replaced. */
+export const SILENT: unique symbol = Symbol("silent");
+
 const RETRY_TIME = 1000;
 const RENEWAL_INTERVAL = 6 * 3_600_000;
 
@@ -142,7 +145,7 @@ export class Watchers implements Ear {
       if (this.#hasHeard) {
         unheard = 0;
         await pause(IDLE_POLL - QUICK_POLL, (this.#resting = new AbortController()).signal);
-      } else if (unheard++ % (IDLE_POLL / QUICK_POLL) === 0) this.#listening?.abort();
+      } else if (unheard++ % (IDLE_POLL / QUICK_POLL) === 0) this.#listening?.abort(SILENT);
     }
   }
 

@@ -1,6 +1,8 @@
 /** A broker on Postgres tables, with NOTIFY as the wake-up. */
 
 import type { Broker } from "../../signal.ts";
+import { show } from "../base/check.ts";
+import { byteLength } from "../base/text.ts";
 import {
   type LogCall,
   type LogPage,
@@ -10,24 +12,35 @@ import {
   pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { newest } from "../broker/history.ts";
+import { newest, shouldTell, writeHistory } from "../broker/history.ts";
 import { scan } from "../broker/scan.ts";
 import { Watchers } from "../broker/watchers.ts";
 import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
 import { type Driver, ignore, type Row } from "./driver.ts";
 import { driverOf } from "./drivers.ts";
-import { CHANNEL, keyText } from "./fragments.ts";
+import { keyText } from "./fragments.ts";
+import { listen } from "./listener.ts";
 import { Numbering } from "./numbering.ts";
+import type { Numbered } from "./pending.ts";
 import { Reminders } from "./reminders.ts";
-import { BASIC, COMPLETE } from "./statements.ts";
+import { BASIC, COMPLETE, CURRENT } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
 
 const SWEEP_INTERVAL = 1000;
 /** How `select` reads tables that have no index by topic, and no sizes. */
 const BASIC_SCAN = { span: 2000, byCountAlone: true };
 
-const brokers = new WeakMap<Driver, Broker>();
+/** Options for {@linkcode postgresBroker}. */
+export interface PostgresBrokerOptions {
+  /** The schema of its tables, which it creates if need be. Default: the client's `search_path`. */
+  schema?: string;
+}
+
+const CREATE = "create a Postgres broker";
+const MAX_SCHEMA_BYTES = 63;
+
+const brokers = new WeakMap<Driver, Map<string | undefined, Broker>>();
 
 /**
  * A broker on tables whose names begin with `aldis_`, which it creates when they are missing. It
@@ -43,18 +56,34 @@ const brokers = new WeakMap<Driver, Broker>();
  * }
  * ```
  */
-export function postgresBroker(client: PostgresClient | PgClient): Broker {
-  const driver = driverOf(client, "create a Postgres broker");
-  // The brokers of one client share a listening connection and a poll.
-  if (!brokers.has(driver)) brokers.set(driver, brokerOn(driver));
-  return { ...brokers.get(driver)! };
+export function postgresBroker(
+  client: PostgresClient | PgClient,
+  { schema }: PostgresBrokerOptions = {},
+): Broker {
+  const driver = driverOf(client, CREATE);
+  if (schema !== undefined) checkSchema(schema);
+  // The brokers of one client and schema share a poll.
+  const bySchema = brokers.get(driver) ?? brokers.set(driver, new Map()).get(driver)!;
+  if (!bySchema.has(schema)) bySchema.set(schema, brokerOn(driver, schema));
+  return { ...bySchema.get(schema)! };
 }
 
-function brokerOn(driver: Driver): Broker {
-  const tables = new Tables(driver);
+/** Postgres would cut a longer name, and two tenants might then share it. */
+function checkSchema(schema: string): void {
+  const isName = typeof schema === "string" && /^[^\p{Cc}\p{Cs}]+$/u.test(schema);
+  if (isName && byteLength(schema) <= MAX_SCHEMA_BYTES) return;
+  throw new TypeError(
+    `Cannot ${CREATE}: schema must be a name of 1 to ${MAX_SCHEMA_BYTES} bytes, but is ${
+      show(schema)
+    }`,
+  );
+}
+
+function brokerOn(driver: Driver, schema: string | undefined): Broker {
+  const tables = new Tables(driver, schema);
   const numbering = new Numbering(driver, tables, (name) => watchers.wake([name]));
   const watchers: Watchers = new Watchers({
-    listen: (ear, stop) => driver.listen(CHANNEL, reminders.around(ear), stop),
+    listen: (ear, stop) => listen(driver, reminders.around(ear), stop),
     poll: (logs, renew, signal) =>
       tables.use(signal, async (access) => {
         const list = logs.map(({ lives, ...log }) => ({
@@ -73,7 +102,7 @@ function brokerOn(driver: Driver): Broker {
   function use<T>({ signal }: LogCall, work: (access: Access) => Promise<T>): Promise<T> {
     tables.reconsider();
     return tables.use(signal, async (access) => {
-      if (access.isComplete && performance.now() >= nextSweep) {
+      if (access.level !== "basic" && performance.now() >= nextSweep) {
         nextSweep = performance.now() + SWEEP_INTERVAL;
         const rows = await access.run(COMPLETE.sweep).catch(ignore);
         if (rows?.[0][0] === "true") nextSweep = 0;
@@ -86,8 +115,9 @@ function brokerOn(driver: Driver): Broker {
     limits: () => SERVER_LIMITS,
     conditional: true,
     async append(call, records, keep) {
-      const reply = readReply(await use(call, (access) => append(access, call, records, keep)));
-      call.onStored?.(reply.state!, reply.skipped);
+      const reply = await use(call, (access) => append(access, call, records, keep));
+      if (reply) call.onStored?.(reply.state!, reply.skipped);
+      else numbering.follow(call.name);
     },
     appendIn: appendIn(driver, tables, numbering),
     async read(call, after, limit) {
@@ -102,7 +132,7 @@ function brokerOn(driver: Driver): Broker {
       tables.use(
         call.signal,
         (access) =>
-          access.isComplete
+          access.level !== "basic"
             ? select(access, call, query)
             : scan((after, limit) => read(access, call, after, limit), query, BASIC_SCAN),
       ),
@@ -117,24 +147,33 @@ function brokerOn(driver: Driver): Broker {
   };
 }
 
-const statements = ({ isComplete }: Access) => isComplete ? COMPLETE : BASIC;
+const STATEMENTS = { basic: BASIC, complete: COMPLETE, current: CURRENT };
+const statements = ({ level }: Access) => STATEMENTS[level];
 
-function append(
-  { isComplete, run }: Access,
+/** Gives nothing if the records have to wait, behind more than one step could number. */
+async function append(
+  access: Access,
   { name, epoch, retain, keys = [], ifHead, ttl }: LogCall,
   records: readonly string[],
   keep: number,
-): Promise<Row[]> {
-  const batch = [name, epoch, records.join("\n")];
+): Promise<Reply | undefined> {
+  const lines = records.join("\n");
   const keyLines = keys.some(Boolean) ? records.map((_, i) => keyText(keys[i])).join("\n") : "";
   const { messages, age, bytes } = retain ?? newest(keep);
-  if (isComplete) {
-    return run(COMPLETE.append, ...batch, keyLines, messages, age, bytes, ifHead ?? "", ttl ?? "");
+  const hasTerms = ifHead !== undefined || ttl !== undefined;
+  if (access.level === "basic") {
+    if (keyLines || hasTerms) {
+      throw new Error("keys, runs and presence need the broker's tables upgraded by their owner");
+    }
+    return readReply(await access.run(BASIC.append, name, epoch, lines, records.length, keep));
   }
-  if (keyLines || ifHead !== undefined || ttl !== undefined) {
-    throw new Error("keys, runs and presence need the broker's tables upgraded by their owner");
-  }
-  return run(BASIC.append, ...batch, records.length, keep);
+  const batch = [lines, keyLines, messages, age, bytes];
+  do {
+    const terms = [ifHead ?? "", ttl ?? ""];
+    const rows = await access.run(statements(access).append, name, epoch, ...batch, ...terms);
+    if (rows.length > 0) return readReply(rows);
+  } while (hasTerms);
+  await access.run(CURRENT.enqueue, name, ...batch);
 }
 
 /** `flush` numbers the messages that transactions have committed, so that the page has them. */
@@ -143,13 +182,24 @@ async function read(
   call: LogCall,
   after: number,
   limit: number,
-  flush?: () => Promise<void>,
+  flush?: () => Promise<Numbered>,
 ): Promise<LogPage> {
   const text = statements(access).read;
-  const { state, needs, rows } = await ask(access, call, text, after, limit, pageBytes(call));
+  const { state, needs, history, rows } = await ask(
+    access,
+    call,
+    text,
+    after,
+    limit,
+    pageBytes(call),
+  );
+  if (history !== undefined && call.retain && shouldTell(call.retain, history)) {
+    // A store that can only be read is still read.
+    await access.run(CURRENT.tell, call.name, writeHistory(call.retain)).catch(ignore);
+  }
   if (needs === "numbers" && flush) {
-    await flush();
-    return read(access, call, after, limit);
+    const numbered = await flush();
+    return { ...await read(access, call, after, limit), isBehind: numbered === "some" };
   }
   rows.sort(([a], [b]) => Number(a) - Number(b));
   return {
@@ -176,8 +226,9 @@ async function ask(
   ...[text, ...values]: Parameters<Access["run"]>
 ): Promise<Reply & { state: LogState }> {
   while (true) {
-    const { state, needs, rows } = readReply(await access.run(text, name, ...values));
-    if (state && (!needs || needs === "numbers")) return { state, needs, rows };
+    const reply = readReply(await access.run(text, name, ...values));
+    const { state, needs, rows } = reply;
+    if (state && (!needs || needs === "numbers")) return { ...reply, state };
     if (needs === "index") await access.run(COMPLETE.index, name);
     else if (peek) return { state: state ?? { epoch, head: 0 }, rows };
     else await access.run(statements(access).open, name, epoch);
@@ -188,13 +239,21 @@ interface Reply {
   readonly state?: LogState;
   readonly needs?: "index" | "numbers" | "renewal";
   readonly skipped?: number[];
+  /** What the log was last told to keep, or empty. */
+  readonly history?: string;
   readonly rows: Row[];
 }
 
 function readReply(reply: Row[]): Reply {
   const json = reply.find(([sequence]) => sequence === null)?.[1];
   if (!json) return { rows: [] };
-  const { needs, skipped, lives, ...state } = JSON.parse(json);
+  const { needs, skipped, history, lives, ...state } = JSON.parse(json);
   const rows = reply.filter(([sequence]) => sequence !== null);
-  return { state: lives ? { ...state, lives } : state, needs, skipped: skipped ?? [], rows };
+  return {
+    state: lives ? { ...state, lives } : state,
+    needs,
+    history,
+    skipped: skipped ?? [],
+    rows,
+  };
 }

@@ -1,6 +1,7 @@
 /** Pieces of SQL that several statements share. In them, `log` is a row of `aldis_logs`. */
 
 import { EMPTY_LOG_RENEWAL, EMPTY_LOG_TTL, MAX_LIVES } from "../broker/contract.ts";
+import { quote } from "../database/quote.ts";
 
 export const CHANNEL = "aldis_wake";
 
@@ -37,9 +38,12 @@ export const NOW = "statement_timestamp()";
 /** Such a log counts as missing. It is null for a log without a time to live. */
 export const HAS_ENDED = `(log.ends_at <= ${NOW})`;
 
+/** A function finds its tables where it was made, whatever its caller's path. */
+export const IN_OWN_SCHEMA = "SET search_path FROM CURRENT";
+
 /** A log grows faster than its statistics, so the planner is left only the ordered indexes. */
 export const BY_INDEX = `LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off
-  SET enable_sort = off SET jit = off SET plan_cache_mode = force_generic_plan`;
+  SET enable_sort = off SET jit = off SET plan_cache_mode = force_generic_plan ${IN_OWN_SCHEMA}`;
 
 /** A key as it is stored: on one line and without NUL, which `text` cannot hold. Empty for none. */
 export const keyText = (key: string | undefined) => key === undefined ? "" : JSON.stringify(key);
@@ -47,9 +51,18 @@ export const keyText = (key: string | undefined) => key === undefined ? "" : JSO
 /** Whether a statement without parameters is outside of any `BEGIN`. */
 export const IS_ALONE = `(now() = ${NOW})`;
 
-/** Any text as a value, with nothing in it that `$` quotes or `format` would take for theirs. */
+/** Any text as a value, with nothing that `$` quotes, `format` or `inSchema` would take for theirs. */
 export const literal = (text: string) =>
   `E'${
-    text.replace(/['\\$%\0]/g, (special) =>
+    text.replace(/['\\$%\0]|(?<=aldis)_/g, (special) =>
       `\\x${special.charCodeAt(0).toString(16).padStart(2, "0")}`)
   }'`;
+
+/** Puts the schema before each of Aldis's tables and functions, also where a text names one. */
+export function inSchema(schema: string | undefined, sql: string): string {
+  if (schema === undefined) return sql;
+  return sql.replace(/('?)\b(aldis_(?!wake)[a-z]+)\b\1/g, (_, isText, name) => {
+    const qualified = `${quote(schema)}.${name}`;
+    return isText ? literal(qualified) : qualified;
+  });
+}

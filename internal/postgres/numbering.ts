@@ -7,7 +7,7 @@ import { pause, withDeadline } from "../base/deadline.ts";
 import { newEpoch } from "../signal/position.ts";
 import type { Driver } from "./driver.ts";
 import { CHANNEL, IS_ALONE, literal } from "./fragments.ts";
-import { numberIfAny } from "./pending.ts";
+import { type Numbered, numberIfAny } from "./pending.ts";
 import { REMINDER } from "./reminders.ts";
 import type { Tables } from "./tables.ts";
 
@@ -26,7 +26,7 @@ const ROUND_TIMEOUT = 10_000;
 interface Log {
   /** The ids of the transactions that may still be open, and when each last sent. */
   readonly senders: Map<string, number>;
-  readonly readers: PromiseWithResolvers<void>[];
+  readonly readers: PromiseWithResolvers<Numbered>[];
   /** Whether one is known to have committed since the last round began. */
   hasCommits?: boolean;
   resting?: AbortController;
@@ -60,9 +60,9 @@ export class Numbering {
     });
   }
 
-  /** Numbers what has been committed so far. */
-  flush(name: string): Promise<void> {
-    const reader = Promise.withResolvers<void>();
+  /** Numbers a step of what has been committed so far. The rest follows by itself. */
+  flush(name: string): Promise<Numbered> {
+    const reader = Promise.withResolvers<Numbered>();
     this.#change(name, (log) => (log.readers.push(reader), log.resting?.abort()));
     return reader.promise;
   }
@@ -86,14 +86,15 @@ export class Numbering {
       const readers = log.readers.splice(0);
       try {
         ended.throwIfAborted();
-        const hasNumbered = await withDeadline(
+        const numbered = await withDeadline(
           "number the messages of transactions",
           ROUND_TIMEOUT,
           (signal) => this.#round(name, log, hasCommits || readers.length > 0, signal),
         );
-        for (const { resolve } of readers) resolve();
+        for (const { resolve } of readers) resolve(numbered);
         if (hasCommits) this.#wake(name);
-        if (!hasNumbered) continue;
+        if (numbered === "none") continue;
+        if (numbered === "some") log.hasCommits = true;
         log.busyUntil = performance.now() + BUSY_TIME;
         const took = performance.now() - start;
         await pause(Math.min(Math.max(4 * took, MIN_BATCH_TIME), MAX_BATCH_TIME), ended);
@@ -109,24 +110,22 @@ export class Numbering {
    * On a single connection, a round may find itself inside a transaction of the application's. It
    * then does nothing: it would lock the log, and number what may yet be rolled back.
    */
-  async #round(name: string, log: Log, isAwaited: boolean, signal: AbortSignal): Promise<boolean> {
+  async #round(name: string, log: Log, isAwaited: boolean, signal: AbortSignal): Promise<Numbered> {
     for (const [id, sentAt] of log.senders) {
       if (performance.now() - sentAt > FOLLOW_TIME) log.senders.delete(id);
     }
     const [row] = await this.#driver.run(askWhichEnded(name, log.senders.keys()), [], signal);
     const finished = row?.[0]?.match(/\d+/g) ?? [];
-    if (!row || (finished.length === 0 && !isAwaited)) return false;
+    if (!row || (finished.length === 0 && !isAwaited)) return "none";
 
-    const number = numberIfAny(literal(name), literal(newEpoch()));
-    const [outcome] = await this.#tables.use(
-      signal,
-      async ({ isComplete, run }) =>
-        isComplete ? await run(`SELECT (${number})::text WHERE ${IS_ALONE}`) : [],
-    );
+    const [outcome] = await this.#tables.use(signal, async ({ level, run }) => {
+      const number = numberIfAny(literal(name), literal(newEpoch()), level === "current");
+      return level === "basic" ? [] : await run(`SELECT ${number} WHERE ${IS_ALONE}`);
+    });
     if (outcome) finished.forEach((id) => log.senders.delete(id));
     // Behind a pooler, this instance's listeners would hear no notification.
     if (outcome && finished.length > 0) this.#wake(name);
-    return outcome?.[0] === "true";
+    return outcome?.[0] as Numbered ?? "none";
   }
 }
 

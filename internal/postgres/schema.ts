@@ -3,7 +3,8 @@
  * columns with defaults. Nothing depends on them, and they can be dropped or changed by hand.
  */
 
-import { EXPIRY } from "./fragments.ts";
+import { EXPIRY, IS_ALONE, literal } from "./fragments.ts";
+import { HAS_SQL_PARTS, SQL_FUNCTION_NAMES, SQL_PARTS } from "./from_sql.ts";
 import { IDENTITY, PENDING_FUNCTIONS, PENDING_TABLE } from "./pending.ts";
 import { INDEX_FUNCTIONS, INDEX_TABLES } from "./topic_index.ts";
 import { KEYS_TABLE, WRITING_FUNCTIONS } from "./writing.ts";
@@ -41,49 +42,89 @@ const GRANTS = `
 const HAS_BASIC_TABLES =
   "to_regclass('aldis_logs') IS NOT NULL AND to_regclass('aldis_messages') IS NOT NULL";
 
-const each = (names: string) => `unnest('{${names}}'::text[]) AS name`;
+const each = (names: string) => `unnest(ARRAY[${names.replace(/\w+/g, "'$&'")}]) AS name`;
 
-const IS_UPGRADED = `(SELECT count(*) = 2 FROM pg_attribute WHERE (attrelid, attname) IN (
+const HAS_ADDED_TABLES = `(SELECT count(*) = 2 FROM pg_attribute WHERE (attrelid, attname) IN (
     (to_regclass('aldis_logs'), 'ends_at'), (to_regclass('aldis_messages'), 'stored_at')))
-  AND NOT EXISTS (SELECT FROM ${each(ADDED_TABLES)} WHERE to_regclass(name) IS NULL)
-  AND NOT EXISTS (SELECT FROM ${each(FUNCTIONS)} WHERE to_regproc(name) IS NULL)`;
+  AND NOT EXISTS (SELECT FROM ${each(ADDED_TABLES)} WHERE to_regclass(name) IS NULL)`;
+
+export const SCHEMA =
+  `(SELECT nspname::text FROM pg_class JOIN pg_namespace AS n ON n.oid = relnamespace
+  WHERE pg_class.oid = to_regclass('aldis_logs'))`;
+
+const pathTo = (schema: string) => `quote_ident(${schema}) || ', pg_temp'`;
+
+/** A function has another path once an earlier release has replaced it, or its schema is renamed. */
+const IS_CURRENT = `${HAS_ADDED_TABLES} AND ${HAS_SQL_PARTS}
+  AND NOT EXISTS (
+    SELECT FROM ${each(`${FUNCTIONS}, aldis_step, ${SQL_FUNCTION_NAMES}`)}
+    LEFT JOIN pg_proc ON pg_proc.oid = to_regproc(name)
+    WHERE ('search_path=' || ${pathTo(SCHEMA)} = ANY (proconfig)) IS NOT TRUE)`;
+
+const mayRun = (names: string) =>
+  `(SELECT bool_and(coalesce(has_function_privilege(to_regproc(name), 'EXECUTE'), false))
+    FROM ${each(names)})`;
+
+const MAY_USE_TABLES = `(SELECT bool_and(has_table_privilege(to_regclass(name), privilege))
+  FROM ${each(`aldis_logs, ${ADDED_TABLES}`)},
+    unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) AS privilege)`;
 
 /**
- * Whether the tables are upgraded, and this role may use all that they have gained; whether that
- * was done in the present transaction, which the application may yet roll back; and their identity.
+ * How much of the tables this role can use. `basic` is the first release's two. `complete` adds all
+ * that a `Broker` does, and `current` adds sends from SQL, and functions that know their schema.
  */
-export const INSPECT = `SELECT (${IS_UPGRADED} AND (
-    SELECT bool_and(has_table_privilege(to_regclass(name), privilege))
-    FROM ${each(`aldis_logs, ${ADDED_TABLES}`)},
-      unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) AS privilege
-  ) AND (
-    SELECT bool_and(has_function_privilege(to_regproc(name), 'EXECUTE'))
-    FROM ${each(FUNCTIONS)}
-  ))::text, (
-    SELECT age(xmin) <= 0 FROM pg_attribute WHERE attrelid = to_regclass('aldis_logs') AND attname = 'lives'
-  )::text, ${IDENTITY}`;
+export type Level = "basic" | "complete" | "current";
+
+/**
+ * Gives the `Level`; whether it ran in a transaction of the application's, which may have its own
+ * search path and may yet be rolled back; and the tables' identity, database and schema.
+ */
+export const INSPECT = `SELECT CASE
+    WHEN (${HAS_ADDED_TABLES} AND ${MAY_USE_TABLES} AND ${
+  mayRun(FUNCTIONS)
+}) IS NOT TRUE THEN 'basic'
+    WHEN ${IS_CURRENT} AND ${mayRun("aldis_step")} THEN 'current' ELSE 'complete'
+  END, (NOT ${IS_ALONE})::text, ${IDENTITY}, current_database()::text, ${SCHEMA}`;
+
+/** A statement of PL/pgSQL. Others may be making the schema too. */
+export const makeSchema = (schema: string) => `
+  IF to_regnamespace(quote_ident(${schema})) IS NULL THEN
+    BEGIN EXECUTE format('CREATE SCHEMA %I', ${schema});
+    EXCEPTION WHEN duplicate_schema OR unique_violation THEN NULL; END;
+  END IF;`;
 
 /**
  * Makes what is missing. An upgrade that is not allowed, or would keep others waiting behind a long
  * transaction, is left out with no error, which would abort a transaction of the application's.
  */
-export const SET_UP = `DO $set_up$
+export const setUp = (schema: string | undefined) =>
+  `DO $set_up$
 DECLARE
   writer text;
+  home text := ${schema === undefined ? "NULL" : literal(schema)};
   path text := current_setting('search_path');
   patience text := current_setting('lock_timeout');
   notices text := current_setting('client_min_messages');
 BEGIN
-  -- Two concurrent CREATE … IF NOT EXISTS can collide.
+  -- Two concurrent CREATE IF NOT EXISTS can collide.
   PERFORM set_config('client_min_messages', 'warning', true), pg_advisory_xact_lock(hashtext('aldis_logs'));
-  PERFORM set_config('search_path', relnamespace::regnamespace::text, true)
-  FROM pg_class WHERE oid = to_regclass('aldis_logs');
+  home := coalesce(home, ${SCHEMA}, current_schema());
+  IF home IS NOT NULL THEN
+    ${makeSchema("home")}
+    PERFORM set_config('search_path', ${pathTo("home")}, true);
+    -- A schema that the role may not use is passed over, and the tables would be temporary.
+    IF NOT has_schema_privilege(home, 'USAGE') THEN
+      RAISE insufficient_privilege USING MESSAGE = 'permission denied for schema ' || home;
+    END IF;
+  END IF;
   IF NOT (${HAS_BASIC_TABLES}) THEN ${BASIC_TABLES} END IF;
   BEGIN
-    IF NOT (${IS_UPGRADED}) THEN
+    IF NOT (${IS_CURRENT}) THEN
       PERFORM set_config('lock_timeout', '500ms', true);
-      ${COLUMNS} ${INDEX_TABLES} ${KEYS_TABLE} ${PENDING_TABLE} ${GRANTS}
-      ${INDEX_FUNCTIONS} ${WRITING_FUNCTIONS} ${PENDING_FUNCTIONS}
+      IF NOT (${HAS_ADDED_TABLES}) THEN
+        ${COLUMNS} ${INDEX_TABLES} ${KEYS_TABLE} ${PENDING_TABLE} ${GRANTS}
+      END IF;
+      ${INDEX_FUNCTIONS} ${WRITING_FUNCTIONS} ${PENDING_FUNCTIONS} ${SQL_PARTS}
     END IF;
   EXCEPTION WHEN insufficient_privilege OR read_only_sql_transaction OR lock_not_available OR deadlock_detected
   THEN NULL;

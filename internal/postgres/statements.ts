@@ -1,6 +1,6 @@
 /**
- * The broker's statements, for the complete tables and for the first release's. `$1` is a log's
- * name. A reply has a row for each record, and one with no number that has the log's state as JSON.
+ * The broker's statements, for each `Level` of its tables. `$1` is a log's name.
+ * A reply has a row for each record, and one with no number that has the log's state as JSON.
  */
 
 import { PROBE } from "../broker/watchers.ts";
@@ -14,7 +14,7 @@ import {
   STATE,
   withLife,
 } from "./fragments.ts";
-import { numberIfAny } from "./pending.ts";
+import { FIELDS, numberIfAny } from "./pending.ts";
 import { UPKEEP_INTERVAL } from "./topic_index.ts";
 
 const WAKE = `pg_notify('${CHANNEL}', $1)::text`;
@@ -48,16 +48,23 @@ const poll = (logs: string, life: string, upkeep = "", more = "") =>
 
 const LIVING_LOGS = `(SELECT * FROM aldis_logs AS log WHERE ${HAS_ENDED} IS NOT TRUE)`;
 
-export const COMPLETE = {
-  append:
-    `SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), string_to_array($4, chr(10)),
+/** It gives no row, and stores nothing, while messages that were committed before it still wait. */
+const append = (hasSteps: boolean) =>
+  `SELECT NULL, aldis_append($1, $2, string_to_array($3, chr(10)), string_to_array($4, chr(10)),
     $5::bigint, $6::bigint, $7::bigint, nullif($8, '')::bigint, nullif($9, '')::float8)
-    FROM (SELECT ${numberIfAny("$1", "$2")} OFFSET 0) AS committed_before`,
-  read: read(
+  FROM (SELECT ${numberIfAny("$1", "$2", hasSteps)} AS numbered OFFSET 0) AS committed_before
+  WHERE numbered <> 'some'`;
+
+const readComplete = (state: string) =>
+  read(
     LIVING_LOGS,
-    `${STATE}, 'needs', CASE WHEN aldis_waits($1) THEN 'numbers' WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
+    `${state}, 'needs', CASE WHEN aldis_waits($1) THEN 'numbers' WHEN ${NEEDS_RENEWAL} THEN 'renewal' END`,
     `CASE WHEN stored_at IS NOT NULL THEN ${millisecondsSince("stored_at")} END`,
-  ),
+  );
+
+export const COMPLETE = {
+  append: append(false),
+  read: readComplete(STATE),
   open: "SELECT aldis_open($1, $2)::text",
   sweep: "SELECT aldis_sweep()::text",
   select: `SELECT * FROM aldis_select(
@@ -80,6 +87,17 @@ export const COMPLETE = {
     `UNION ALL SELECT name FROM watched WHERE aldis_waits(name)
     UNION ALL SELECT NULL FROM aldis_sweep(ARRAY(SELECT name FROM watched))`,
   ),
+};
+
+export const CURRENT = {
+  ...COMPLETE,
+  append: append(true),
+  read: readComplete(`${STATE}, 'history', coalesce(array_to_string(log.history, ','), '')`),
+  enqueue: `INSERT INTO aldis_pending (${FIELDS})
+    SELECT $1::text, record, coalesce(key, ''), $4::bigint, $5::bigint, $6::bigint
+    FROM unnest(string_to_array($2, chr(10)), string_to_array($3, chr(10))) AS batch (record, key)`,
+  tell: `UPDATE aldis_logs SET history = string_to_array($2, ',')::bigint[]
+    WHERE name = (SELECT name FROM aldis_logs WHERE name = $1 FOR UPDATE SKIP LOCKED)`,
 };
 
 /** Another role may have upgraded the tables, and then its lives are worth knowing. */

@@ -1,24 +1,37 @@
 /** Runs the broker's statements on whichever tables it finds, and sets them up when it can. */
 
-import { withDeadline } from "../base/deadline.ts";
+import { withDeadline, within } from "../base/deadline.ts";
 import { type Driver, ignore, type Row } from "./driver.ts";
-import { INSPECT, SET_UP } from "./schema.ts";
+import { inSchema } from "./fragments.ts";
+import { INSPECT, type Level, setUp } from "./schema.ts";
 
 /** One call's way to the tables. */
 export interface Access {
-  /** Otherwise they are the first release's, or this role may use no more than those. */
-  readonly isComplete: boolean;
+  readonly level: Level;
   run(text: string, ...values: (string | number | boolean)[]): Promise<Row[]>;
 }
 
-/** A table, column or function is missing, or is not for this role. */
-const CHANGED_SCHEMA = ["42P01", "42703", "42883", "42501"];
+/** Where a broker's tables are. */
+export interface Home {
+  readonly database: string;
+  readonly schema: string;
+  readonly identity: string;
+}
+
+interface Found {
+  readonly level: Level;
+  readonly schema: string | undefined;
+}
+
+/** A schema, table, column or function is missing, or is not for this role. */
+const CHANGED_SCHEMA = ["3F000", "42P01", "42703", "42883", "42501"];
 const SERIALIZATION_FAILURE = "40001";
 /** A cancel can hit the statement after its own, as it does with `npm:postgres` on a busy Deno 2.5. */
 const CANCELLED = "57014";
 
 const UPGRADE_INTERVAL = 60_000;
 const SET_UP_TIMEOUT = 10_000;
+const BRIEF_LOOK = 250;
 const PING_TIMEOUT = 1000;
 
 export const isChangedSchema = (error: unknown): boolean =>
@@ -26,60 +39,82 @@ export const isChangedSchema = (error: unknown): boolean =>
 
 export class Tables {
   /** Set once they have been found complete, and committed. */
-  identity: string | undefined;
+  home: Home | undefined;
+  /** The schema that the user has named. */
+  readonly schema: string | undefined;
 
   readonly #driver: Driver;
-  #isComplete: Promise<boolean> | undefined;
+  #found: Promise<Found> | undefined;
+  #briefLook: { at: Promise<Found>; done: Promise<unknown> } | undefined;
   #nextSetUp = Infinity;
   #isPinging = false;
 
-  constructor(driver: Driver) {
+  constructor(driver: Driver, schema: string | undefined) {
     this.#driver = driver;
+    this.schema = schema;
   }
 
   /** Runs `work`, and again if it failed for a cause that has passed. */
   async use<T>(signal: AbortSignal, work: (access: Access) => Promise<T>): Promise<T> {
-    const run: Access["run"] = (text, ...values) => this.#run(text, values.map(String), signal);
     for (let setUps = 0, cancels = 0;;) {
-      const found = this.#isComplete ??= this.#setUp();
+      const found = this.#found ??= this.#setUp();
       try {
-        return await work({ isComplete: await found, run });
+        const { level, schema } = await found;
+        return await work({
+          level,
+          run: (text, ...values) => this.#run(inSchema(schema, text), values.map(String), signal),
+        });
       } catch (error) {
         if (Object(error).code === SERIALIZATION_FAILURE) continue;
         if (Object(error).code === CANCELLED && !signal.aborted && ++cancels <= 2) continue;
         if (!isChangedSchema(error) || ++setUps > 2) throw error;
-        if (this.#isComplete === found) this.#isComplete = undefined;
+        if (this.#found === found) this.#found = undefined;
       }
     }
   }
 
+  /**
+   * Looks for `home` on behalf of a transaction, which may hold the last connection. So a caller that
+   * can do without it waits only briefly, and a client with one connection is not asked.
+   */
+  async findHome(isNeeded: boolean): Promise<Home | undefined> {
+    if (this.#driver.isSingle) return this.home;
+    const at = this.#found ??= this.#setUp();
+    if (this.#briefLook?.at !== at) this.#briefLook = { at, done: within(BRIEF_LOOK, at) };
+    await Promise.all([this.#briefLook.done.catch(ignore), isNeeded && at]);
+    return this.home;
+  }
+
   /** Makes the next call look at the tables again. */
   forget(): void {
-    this.#isComplete = undefined;
+    this.#found = undefined;
   }
 
   /** Lets the next call look at the tables again, if what was last found may not last. */
   reconsider(): void {
-    if (performance.now() > this.#nextSetUp) this.#isComplete = undefined;
+    if (performance.now() > this.#nextSetUp) this.#found = undefined;
   }
 
   /** It has a deadline of its own, since every call waits for it. */
-  #setUp(): Promise<boolean> {
+  #setUp(): Promise<Found> {
     this.#nextSetUp = Infinity;
     return withDeadline("set up the broker's tables", SET_UP_TIMEOUT, async (signal) => {
-      const inspect = async () => (await this.#run(INSPECT, [], signal))[0];
+      const inspect = async () => (await this.#run(inSchema(this.schema, INSPECT), [], signal))[0];
       let facts = await inspect();
-      if (facts[0] !== "true") {
-        await this.#run(SET_UP, [], signal);
+      if (facts[0] !== "current") {
+        await this.#run(setUp(this.schema), [], signal);
         facts = await inspect();
       }
-      const [isComplete, isUncommitted] = facts.map((fact) => fact === "true");
-      this.identity = isComplete && !isUncommitted ? facts[2]! : undefined;
-      if (isUncommitted) this.#nextSetUp = 0;
-      else if (!isComplete) this.#nextSetUp = performance.now() + UPGRADE_INTERVAL;
-      return isComplete;
+      const [found, inTransaction, identity, database, schema] = facts as [Level, ...string[]];
+      // Earlier functions go by the caller's path, which may lead to other tables.
+      const level = found === "complete" && this.schema !== undefined ? "basic" : found;
+      const isLasting = inTransaction !== "true";
+      this.home = isLasting && level !== "basic" ? { database, schema, identity } : undefined;
+      if (!isLasting) this.#nextSetUp = 0;
+      else if (level !== "current") this.#nextSetUp = performance.now() + UPGRADE_INTERVAL;
+      return { level, schema: schema ?? this.schema };
     }).catch((error) => {
-      this.#isComplete = undefined;
+      this.#found = undefined;
       throw error.cause;
     });
   }
