@@ -7,6 +7,8 @@ export const PROGRAMS = {
   pgbouncer: { debian: "pgbouncer", names: ["pgbouncer"], folders: () => ["/usr/sbin"] },
   redis: { debian: "redis-server", names: ["redis-server"] },
   postgres: { debian: "postgresql", names: ["initdb"], folders: debianPostgresFolders },
+  psql: { debian: "postgresql-client", names: ["psql"], folders: debianPostgresFolders },
+  sqlite3: { debian: "sqlite3", names: ["sqlite3"] },
 };
 
 function debianPostgresFolders() {

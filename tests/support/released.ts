@@ -1,25 +1,28 @@
-/** The first release, from this repository's history, to run beside today's code. */
+/** The releases, from this repository's history, to run beside today's code. */
 
 import { spawnSync } from "node:child_process";
 import { ROOT } from "./process.ts";
 
-const COMMIT = "a3ec9bd";
+export const RELEASES = { first: "a3ec9bd", second: "34f9d0b" };
 const git = (...args) => spawnSync("git", args, { cwd: ROOT }).status === 0;
 
 /** False in a shallow clone. */
-export const hasRelease = git("cat-file", "-e", `${COMMIT}^{commit}`);
+export const hasRelease = git("cat-file", "-e", `${RELEASES.first}^{commit}`);
 
 const loading = new Map();
 
-/** What those of its modules export. */
-export function loadRelease(modules = ["mod", "live", "redis", "postgres", "kv"]) {
-  const key = modules.join();
-  return loading.get(key) ?? loading.set(key, load(modules)).get(key);
+/** What those of a release's modules export. */
+export function loadRelease(
+  modules = ["mod", "live", "redis", "postgres", "kv"],
+  commit = RELEASES.first,
+) {
+  const key = `${commit} ${modules}`;
+  return loading.get(key) ?? loading.set(key, load(modules, commit)).get(key);
 }
 
-async function load(modules) {
+async function load(modules, commit) {
   const folder = await Deno.makeTempDir({ prefix: "aldis-release-" });
-  git("archive", `--output=${folder}/release.tar`, COMMIT);
+  git("archive", `--output=${folder}/release.tar`, commit);
   await new Deno.Command("tar", { args: ["xf", "release.tar"], cwd: folder }).output();
   const loaded = await Promise.all(modules.map((name) => import(`file://${folder}/${name}.ts`)));
   await Deno.remove(folder, { recursive: true });
