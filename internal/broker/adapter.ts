@@ -39,6 +39,8 @@ export interface LogOptions {
   readonly retain?: Retention;
 }
 
+const SET_UP_TIMEOUT = 30_000;
+
 interface Outcome extends LogState {
   readonly skipped: readonly number[];
 }
@@ -124,6 +126,17 @@ export class Adapter implements Store {
     } catch (cause) {
       throw new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });
     }
+  }
+
+  async prepareSql(database: object): Promise<string> {
+    if (!this.#broker.prepareSql) {
+      throw new TypeError(
+        "SQL cannot send to the signal's broker. It can to sqliteBroker and postgresBroker",
+      );
+    }
+    const prepare = (call: LogCall) => this.#broker.prepareSql!(call, database);
+    return await this.#call("set up", prepare, SET_UP_TIMEOUT)
+      .catch((error) => Promise.reject(error.cause));
   }
 
   async write(records: readonly string[], terms: Terms): Promise<Written> {
@@ -226,8 +239,12 @@ export class Adapter implements Store {
     return { epoch, head, records, ages, lives, isBehind };
   }
 
-  #call<T>(verb: string, run: (call: LogCall) => T | Promise<T>): Promise<T> {
-    const { name, timeout, peek, retain } = this.#options;
+  #call<T>(
+    verb: string,
+    run: (call: LogCall) => T | Promise<T>,
+    timeout = this.#options.timeout,
+  ): Promise<T> {
+    const { name, peek, retain } = this.#options;
     const call = { name, epoch: newEpoch(), maxBytes: this.#pageSize.bytes, peek, retain };
     return withDeadline(this.action(verb), timeout, (signal) => run({ ...call, signal }));
   }

@@ -137,6 +137,11 @@ export interface Broker {
    * connection for that. It refuses a transaction that is not on its own database.
    */
   appendIn?(call: LogCall, transaction: object, record: string): Promise<void>;
+  /**
+   * Makes what SQL needs to send, and gives the schema that it is in. It refuses a `database` that is
+   * not its own. `announceChanges` needs it.
+   */
+  prepareSql?(call: LogCall, database: object): Promise<string>;
   /** Removes the log and all that belongs to it, and wakes its watchers. */
   delete?(call: LogCall): Promise<void>;
 }

@@ -20,14 +20,8 @@ export const UNTIL_TOLD: Retention = { ...EVERYTHING, bytes: 256 * MIB };
 export const writeHistory = ({ messages, age, bytes }: Retention): string =>
   `${messages},${age},${bytes}`;
 
-const told = new WeakSet<Retention>();
-
 /**
- * Whether a signal that reads should tell the store its history, where the store has `stored`. It
- * overrules another's only once, so that two versions of a program do not take turns for ever.
+ * For each signal that has told its store the history, the epoch of that log. It tells once, so that
+ * two versions of a program do not take turns for ever.
  */
-export function shouldTell(retain: Retention, stored: string): boolean {
-  const isFirst = !told.has(retain);
-  told.add(retain);
-  return stored === "" || (isFirst && stored !== writeHistory(retain));
-}
+export const told: WeakMap<Retention, string> = new WeakMap();

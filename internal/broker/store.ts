@@ -56,6 +56,8 @@ export interface Store {
     key: string | undefined,
     history: Retention,
   ): Promise<void>;
+  /** Makes what the triggers of `database` need to send, and gives the schema that it is in. */
+  prepareSql(database: object): Promise<string>;
   /** Stores all of the records of a run or a presence, or none. */
   write(records: readonly string[], terms: Terms): Promise<Written>;
   delete(): Promise<void>;

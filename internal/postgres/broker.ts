@@ -12,9 +12,10 @@ import {
   pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { newest, shouldTell, writeHistory } from "../broker/history.ts";
+import { newest, told, writeHistory } from "../broker/history.ts";
 import { scan } from "../broker/scan.ts";
 import { Watchers } from "../broker/watchers.ts";
+import type { Database } from "../database/types.ts";
 import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
 import { type Driver, ignore, type Row } from "./driver.ts";
@@ -23,6 +24,7 @@ import { keyText } from "./fragments.ts";
 import { listen } from "./listener.ts";
 import { Numbering } from "./numbering.ts";
 import type { Numbered } from "./pending.ts";
+import { prepareSql } from "./prepare_sql.ts";
 import { Reminders } from "./reminders.ts";
 import { BASIC, COMPLETE, CURRENT } from "./statements.ts";
 import { type Access, Tables } from "./tables.ts";
@@ -120,6 +122,7 @@ function brokerOn(driver: Driver, schema: string | undefined): Broker {
       else numbering.follow(call.name);
     },
     appendIn: appendIn(driver, tables, numbering),
+    prepareSql: ({ signal }, database) => prepareSql(tables, database as Database, signal),
     async read(call, after, limit) {
       const flush = () => numbering.flush(call.name);
       const page = await use(call, (access) => read(access, call, after, limit, flush));
@@ -193,10 +196,7 @@ async function read(
     limit,
     pageBytes(call),
   );
-  if (history !== undefined && call.retain && shouldTell(call.retain, history)) {
-    // A store that can only be read is still read.
-    await access.run(CURRENT.tell, call.name, writeHistory(call.retain)).catch(ignore);
-  }
+  if (history !== undefined) await tell(access, call, state.epoch, history);
   if (needs === "numbers" && flush) {
     const numbered = await flush();
     return { ...await read(access, call, after, limit), isBehind: numbered === "some" };
@@ -207,6 +207,16 @@ async function read(
     records: rows.map(([sequence, text]) => [Number(sequence), text!]),
     ages: rows.map(([, , age]) => age === null ? undefined : Number(age)),
   };
+}
+
+/** Tells the store what to keep of the messages that SQL sends, where it has `stored`. */
+async function tell(access: Access, call: LogCall, epoch: string, stored: string): Promise<void> {
+  const { name, retain } = call;
+  if (!retain || told.get(retain) === epoch) return;
+  // A store that can only be read is still read.
+  const isKnown = stored === writeHistory(retain) ||
+    (await access.run(CURRENT.tell, name, writeHistory(retain)).catch(ignore))?.length;
+  if (isKnown) told.set(retain, epoch);
 }
 
 async function select(access: Access, call: LogCall, query: LogQuery): Promise<LogSelection> {

@@ -97,7 +97,7 @@ export const CURRENT = {
     SELECT $1::text, record, coalesce(key, ''), $4::bigint, $5::bigint, $6::bigint
     FROM unnest(string_to_array($2, chr(10)), string_to_array($3, chr(10))) AS batch (record, key)`,
   tell: `UPDATE aldis_logs SET history = string_to_array($2, ',')::bigint[]
-    WHERE name = (SELECT name FROM aldis_logs WHERE name = $1 FOR UPDATE SKIP LOCKED)`,
+    WHERE name = (SELECT name FROM aldis_logs WHERE name = $1 FOR UPDATE SKIP LOCKED) RETURNING name`,
 };
 
 /** Another role may have upgraded the tables, and then its lives are worth knowing. */

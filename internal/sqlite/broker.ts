@@ -7,14 +7,18 @@ import {
   pageBytes,
   SERVER_LIMITS,
 } from "../broker/contract.ts";
-import { EVERYTHING, newest } from "../broker/history.ts";
+import { EVERYTHING, newest, told } from "../broker/history.ts";
+import { ELSEWHERE } from "../database/announcement.ts";
+import type { Database } from "../database/types.ts";
+import { isOn } from "./database.ts";
 import * as logs from "./logs.ts";
 import { readPage, selectPage } from "./pages.ts";
 import { Sends } from "./sends.ts";
 import type { Session } from "./session.ts";
 import { Store } from "./store.ts";
+import { isCurrent, upgrade } from "./tables.ts";
 import { OpenTransaction } from "./transaction.ts";
-import { keepUp } from "./upkeep.ts";
+import { isNeglected, keepUp } from "./upkeep.ts";
 import { announce, Watches } from "./watch.ts";
 
 export function brokerOn(session: Session): Broker {
@@ -30,6 +34,30 @@ export function brokerOn(session: Session): Broker {
     return logs.stateOf(log, call);
   }
 
+  /** Makes the log ready for SQL, which trims it by the signal's history. */
+  function open(call: LogCall): logs.Log {
+    if (call.retain) upgrade(db);
+    const log = logs.openLog(db, call);
+    if (call.retain) logs.setHistory(db, log, call.retain);
+    return log;
+  }
+
+  function tell(call: LogCall, { epoch }: LogState): void {
+    const { name, retain } = call;
+    if (!retain || told.get(retain) === epoch) return;
+    const isKnown = store.tryToRead(() => isCurrent(db) && logs.hasHistory(db, name, retain))
+      ?.result;
+    if (isKnown || store.tryToWrite(() => open(call))) told.set(retain, epoch);
+  }
+
+  /** Indexes and trims what SQL has appended. */
+  function tend({ name, retain }: LogCall): void {
+    store.tidy(() => {
+      const log = logs.findLog(db, name);
+      if (log) keepUp(db, log, log, retain ?? EVERYTHING);
+    }, name);
+  }
+
   async function read<T>(
     call: LogCall,
     empty: T,
@@ -40,11 +68,12 @@ export function brokerOn(session: Session): Broker {
       watches.saw(call.name, log);
       if (!log) return undefined;
       if (logs.needsRenewal(log) && !call.peek) store.tidy(() => logs.openLog(db, call));
+      if (isNeglected(log)) tend(call);
       return { ...logs.stateOf(log, call), ...run(log) };
     });
-    if (page) return page;
+    if (page) return tell(call, page), page;
     // Whatever the log has by the time that it is made came after this call, so a listener gets it.
-    const { epoch } = call.peek ? call : await change(call, () => logs.openLog(db, call));
+    const { epoch } = call.peek ? call : await change(call, () => open(call));
     return { epoch, head: 0, lives: [], ...empty };
   }
 
@@ -79,6 +108,13 @@ export function brokerOn(session: Session): Broker {
         transaction.rollBack(error);
         throw error;
       }
+    },
+    async prepareSql(call, database) {
+      if (!await isOn(database as Database, session)) throw new TypeError(ELSEWHERE);
+      if (!await store.read(call.signal, () => isCurrent(db))) {
+        await store.write(call.signal, () => upgrade(db));
+      }
+      return "";
     },
     read: (call, after, limit) =>
       read(call, { records: [] }, (log) => readPage(db, log, after, limit, pageBytes(call))),

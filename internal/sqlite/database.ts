@@ -1,7 +1,7 @@
 /** The database that an application gets, and the way back from it to its session. */
 
 import { explained } from "../database/failure.ts";
-import type { TransactionalDatabase } from "../database/types.ts";
+import type { Database, TransactionalDatabase } from "../database/types.ts";
 import { withMigrationLock } from "./migration_lock.ts";
 import { Session } from "./session.ts";
 import type { OpenTransaction } from "./transaction.ts";
@@ -12,6 +12,16 @@ const TRANSACTION_PATIENCE = 30_000;
 const sessions = new WeakMap<object, Session>();
 
 export const sessionOf = (database: object): Session | undefined => sessions.get(database);
+
+/** Whether `database` is the session's, or another connection to its file. */
+export async function isOn(database: Database, session: Session): Promise<boolean> {
+  if (sessionOf(database) === session) return true;
+  if (database.engine !== "sqlite") return false;
+  const [[theirs], [ours]] = await Promise.all(
+    [database, session].map((one) => one.query("PRAGMA database_list")),
+  );
+  return ours.file !== "" && ours.file === theirs.file;
+}
 
 export function databaseAt(path: string | URL): TransactionalDatabase {
   const session = new Session(path);

@@ -10,6 +10,7 @@ import {
   type LogState,
   MAX_LIVES,
 } from "../broker/contract.ts";
+import { type Retention, writeHistory } from "../broker/history.ts";
 import type { Connection } from "./connection.ts";
 import { openingOf } from "./opening.ts";
 import { PARTS } from "./tables.ts";
@@ -102,6 +103,15 @@ export function beginLife(db: Connection, log: Log, life: LogLife): void {
   if (lives.some(({ name }) => name === life.name)) return;
   if (lives.push(life) > MAX_LIVES) lives.splice(0, 2, { ...lives[1], lost: true });
   db.run("UPDATE aldis_logs SET lives = ? WHERE id = ?", JSON.stringify(lives), log.id);
+}
+
+export function hasHistory(db: Connection, name: string, retain: Retention): boolean {
+  const sql = "SELECT 1 FROM aldis_logs WHERE name = ? AND history = ?";
+  return db.run(sql, name, writeHistory(retain)).length > 0;
+}
+
+export function setHistory(db: Connection, { id }: Log, retain: Retention): void {
+  db.run("UPDATE aldis_logs SET history = ? WHERE id = ?", writeHistory(retain), id);
 }
 
 export function removeLog(db: Connection, name: string): void {

@@ -24,6 +24,8 @@ export class Session {
   readonly connection: Connection;
   /** Whether to put the file in WAL mode, where readers and the writer do not wait for each other. */
   wantsWal = false;
+  /** Called as each transaction begins. */
+  onBegin: ((transaction: OpenTransaction) => void) | undefined;
 
   readonly #streak = new Streak();
   #turn: Promise<unknown> = Promise.resolve();
@@ -66,7 +68,7 @@ export class Session {
           this.begin();
           return this.#transaction = new OpenTransaction(this.connection);
         });
-        return await finish(transaction, work);
+        return await finish(transaction, () => (this.onBegin?.(transaction), work(transaction)));
       } finally {
         this.#transaction = undefined;
         if (withoutForeignKeys) this.connection.exec("PRAGMA foreign_keys = ON");

@@ -7,7 +7,7 @@ import { setImmediate } from "node:timers";
 import type { Connection } from "./connection.ts";
 import { beforeRetry, isLocked } from "./locks.ts";
 import { type Find, findLog, hasExpired, sweep } from "./logs.ts";
-import type { Sends } from "./sends.ts";
+import { Sends } from "./sends.ts";
 import { type Session, STALLED } from "./session.ts";
 import { ensureTables, hasTables } from "./tables.ts";
 
@@ -15,6 +15,7 @@ interface Write extends PromiseWithResolvers<unknown> {
   readonly run: () => unknown;
   /** A write without one is tried only once. */
   readonly signal: AbortSignal | undefined;
+  readonly subject?: string;
 }
 
 /**
@@ -32,6 +33,7 @@ export class Store {
   constructor(session: Session) {
     this.#session = session;
     this.#db = session.connection;
+    session.onBegin = (transaction) => transaction.participant = new Sends(this.#db);
   }
 
   async read<T>(signal: AbortSignal, run: (find: Find) => T): Promise<T> {
@@ -55,10 +57,8 @@ export class Store {
     try {
       if (!hasTables(db)) return { result: run(() => undefined) };
       if (!this.#isWriting && hasExpired(db)) this.tidy(() => {});
-      const sent = (transaction?.participant as Sends | undefined)?.logs;
-      return {
-        result: run((name) => sent?.has(name) ? sent.get(name)!.before : findLog(db, name)),
-      };
+      const sends = transaction?.participant as Sends | undefined;
+      return { result: run(sends?.findCommitted ?? ((name) => findLog(db, name))) };
     } catch (error) {
       if (isLocked(error)) return undefined;
       throw error;
@@ -90,9 +90,22 @@ export class Store {
     }
   }
 
-  /** A write that nobody waits for, and that a later call asks for again if it does not happen. */
-  tidy(run: () => void): void {
-    this.#add(run, undefined).promise.catch(() => {});
+  /**
+   * A write that nobody waits for, and that a later call asks for again if it does not happen. Of
+   * those with one `subject`, only one waits.
+   */
+  tidy(run: () => void, subject?: string): void {
+    if (subject && this.#waiting.values().some((write) => write.subject === subject)) return;
+    Object.assign(this.#add(run, undefined), { subject }).promise.catch(() => {});
+  }
+
+  /** Writes at once, and says whether it could. A store that can only be read is still read. */
+  tryToWrite(run: () => void): boolean {
+    try {
+      return !this.#db.isInTransaction && this.#commit([{ run }]).length > 0;
+    } catch {
+      return false;
+    }
   }
 
   #add(run: () => unknown, signal: AbortSignal | undefined): Write {
@@ -134,7 +147,7 @@ export class Store {
     return true;
   }
 
-  #commit(writes: readonly Write[]): unknown[] {
+  #commit(writes: readonly Pick<Write, "run">[]): unknown[] {
     const db = this.#db;
     this.#session.begin();
     try {

@@ -1,7 +1,8 @@
-/** The broker's tables. They have no triggers, views or foreign keys that a migration could meet. */
+/** The broker's tables. Earlier releases refuse any other version, so they only gain parts. */
 
 import { messageOf } from "../base/check.ts";
 import type { Connection } from "./connection.ts";
+import { SQL_PART_NAMES, SQL_PARTS } from "./from_sql.ts";
 
 const VERSION = 1;
 
@@ -63,6 +64,25 @@ export function hasTables(connection: Connection): boolean {
   throw new Error(`its tables have format ${version}, and this Aldis knows only ${VERSION}`);
 }
 
+/** Whether SQL can send. Some tool may have dropped a part. */
+export function isCurrent(connection: Connection): boolean {
+  const sql = `SELECT count(*) AS n FROM sqlite_schema WHERE name IN ('${
+    SQL_PART_NAMES.join("', '")
+  }')`;
+  return hasTables(connection) && hasHistory(connection) &&
+    connection.run(sql)[0].n === SQL_PART_NAMES.length;
+}
+
+const hasHistory = (connection: Connection) =>
+  connection.run("SELECT 1 FROM pragma_table_info('aldis_logs') WHERE name = 'history'").length > 0;
+
 export function ensureTables(connection: Connection): void {
+  if (!hasTables(connection)) upgrade(connection);
+}
+
+export function upgrade(connection: Connection): void {
+  if (isCurrent(connection)) return;
   if (!hasTables(connection)) connection.exec(TABLES);
+  if (!hasHistory(connection)) connection.exec("ALTER TABLE aldis_logs ADD history TEXT");
+  connection.exec(SQL_PARTS);
 }

@@ -11,20 +11,26 @@ const STRIDE_BYTES = 64 * 1024;
 /** Forgetting topics scans them all, so it waits until there are this many too many. */
 const SPARE_TOPICS = 10_000;
 
+/** SQL appends and does not index, and may have done so for days. This is the most for one commit. */
+const STEP = 20_000;
+
+export const isNeglected = ({ head, indexed }: Log): boolean => head - indexed > STRIDE_RECORDS;
+
 /** `before` and `log` are the log before and after some appends. */
 export function keepUp(db: Connection, before: Log | undefined, log: Log, retain: Retention): void {
   const passes = (stride: number, from = 0, to: number) =>
     Math.floor(from / stride) !== Math.floor(to / stride);
-  if (
-    !passes(STRIDE_RECORDS, before?.head, log.head) && !passes(STRIDE_BYTES, before?.size, log.size)
-  ) return;
-  for (const [sequence, topics] of topicsBetween(db, log, log.indexed, log.head)) {
+  const isDue = isNeglected(log) || passes(STRIDE_RECORDS, before?.head, log.head) ||
+    passes(STRIDE_BYTES, before?.size, log.size);
+  if (!isDue) return;
+  const indexed = Math.min(Math.max(log.indexed, log.forgotten) + STEP, log.head);
+  for (const [sequence, topics] of topicsBetween(db, log, log.indexed, indexed)) {
     for (const topic of topics) {
       db.run("INSERT OR IGNORE INTO aldis_topics VALUES (?, ?, ?)", log.id, topic, sequence);
     }
   }
-  db.run("UPDATE aldis_logs SET indexed = head WHERE id = ?", log.id);
-  dropUntil(db, log, firstKept(db, log, retain) - 1);
+  db.run("UPDATE aldis_logs SET indexed = ? WHERE id = ?", indexed, log.id);
+  dropUntil(db, log, Math.min(firstKept(db, log, retain) - 1, indexed));
 }
 
 /** The number and the topics of each record in a range. It holds only a stride in memory. */
@@ -86,7 +92,7 @@ function forgetOldestTopics(db: Connection, { id }: Log): void {
     id,
   );
   db.run("DELETE FROM aldis_dropped WHERE log = ? AND sequence <= ?", id, forgotten);
-  const sql = `UPDATE aldis_logs SET forgotten = ?,
+  const sql = `UPDATE aldis_logs SET forgotten = max(forgotten, ?),
     remembered = (SELECT count(*) FROM aldis_dropped WHERE log = aldis_logs.id) WHERE id = ?`;
   db.run(sql, forgotten, id);
 }

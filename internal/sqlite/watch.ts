@@ -1,6 +1,6 @@
 /**
- * Wakes the watchers of a log when it is seen to differ. Commits of this process are announced at
- * once. For those of others, one timer asks SQLite whether the file has changed.
+ * Wakes the watchers of a log when it is seen to differ. The sends of this process are announced at
+ * once. For those of others and of SQL, one timer asks SQLite whether the file has changed.
  */
 
 import { Wakes } from "../broker/wakes.ts";
@@ -33,7 +33,7 @@ export class Watches {
   readonly #logs = new Wakes<{ mark: string }>();
   #timer: ReturnType<typeof setInterval> | undefined;
   #polls = 0;
-  /** The file's `data_version` at the last look. */
+  /** How the file stood at the last look, unless a commit was yet to come. */
   #version: unknown;
 
   constructor(db: Connection, tryToRead: TryToRead) {
@@ -67,11 +67,15 @@ export class Watches {
     if (this.db.isClosed) return;
     if (++this.#polls % POLLS_PER_LOOK === 0) this.#version = undefined;
     try {
+      const { isInTransaction } = this.db;
       this.#tryToRead((find) => {
-        const [{ data_version: version }] = this.db.run("PRAGMA data_version");
+        // The first counts the commits of others, and the second what this connection has written.
+        const [{ data_version: others }] = this.db.run("PRAGMA data_version");
+        const [{ own }] = this.db.run("SELECT total_changes() AS own");
+        const version = `${others} ${own}`;
         if (version === this.#version) return;
         for (const name of this.#logs.keys()) this.saw(name, find(name));
-        this.#version = version;
+        this.#version = isInTransaction ? undefined : version;
       });
     } catch {
       // Each signal then meets the failure itself, reports it and tries again.

@@ -1,0 +1,27 @@
+/** What a table's triggers send. The triggers themselves are the only record of it. */
+
+import { show } from "../base/check.ts";
+
+export interface Announcement {
+  readonly signal: string;
+  /** The column whose value is the topic. Empty for the default topic. */
+  readonly column: string;
+  /** The schema of the broker's tables. */
+  readonly schema: string;
+}
+
+/** Changes what one table announces. */
+export interface Edit {
+  readonly table: string;
+  readonly add?: Announcement;
+  readonly removes?: (announcement: Announcement) => boolean;
+}
+
+export const PREFIX = "aldis_announce_";
+
+export const missingTable = (table: string): Error => new Error(`there is no table ${show(table)}`);
+
+export const missingColumn = (table: string, column: string): Error =>
+  new Error(`the table ${show(table)} has no column ${show(column)}`);
+
+export const ELSEWHERE = "the signal's broker is on another database";
