@@ -39,6 +39,13 @@ import { feeds, type Part } from "./internal/signal/feed.ts";
 import { readResult, type Result, results } from "./internal/signal/result.ts";
 import type { Source } from "./signal.ts";
 
+export {
+  announceChanges,
+  type AnnounceOptions,
+  stopAnnouncing,
+  type TableChange,
+} from "./internal/query/announce.ts";
+
 /** Options for a {@linkcode Query}. */
 export interface QueryOptions<Key, Value> {
   /** What announces a change of the key's result: a signal, a topic, a merge, a presence, or a list of them. */

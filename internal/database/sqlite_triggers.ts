@@ -1,0 +1,148 @@
+/**
+ * The triggers of `announceChanges` on SQLite. Each passes a row's topic to the broker's view
+ * `aldis_announce`. SQLite rewrites them at a rename, so their text tells what a table announces.
+ */
+
+import { fingerprint } from "../base/fingerprint.ts";
+import {
+  type Announcement,
+  type Edit,
+  missingColumn,
+  missingTable,
+  PREFIX,
+} from "./announcement.ts";
+import { literal, quote } from "./quote.ts";
+import {
+  namesIn,
+  splitAtCommas,
+  type Term,
+  termsOf,
+  textOf,
+  unqualified,
+  unquote,
+  wordOf,
+} from "./terms.ts";
+import type { Query } from "./types.ts";
+
+export interface TableAnnouncement extends Announcement {
+  readonly table: string;
+}
+
+type Row = Record<string, string>;
+
+const TRIGGERS = `SELECT name, tbl_name AS owner, sql FROM sqlite_schema
+  WHERE type = 'trigger' AND name GLOB '${PREFIX}*'`;
+
+const TABLE = `SELECT name, wr FROM pragma_table_list
+  WHERE schema = 'main' AND type = 'table' AND name = $1 COLLATE NOCASE`;
+
+const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno
+  FROM pragma_index_list($1) AS list JOIN pragma_index_xinfo(list.name) AS part
+  LEFT JOIN sqlite_schema AS entry ON entry.type = 'index' AND entry.name = list.name
+  WHERE "unique" AND part.key ORDER BY 1, seqno`;
+
+const isSame = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
+
+export async function readAnnouncements(query: Query): Promise<TableAnnouncement[]> {
+  return (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {
+    const terms = termsOf(sql);
+    const values = terms.slice(terms.findIndex((term) => wordOf(term) === "SELECT") + 1);
+    const [[signal], , topic] = splitAtCommas(values);
+    const column = topic[1]?.text === "." ? unquote(topic[2]) : "";
+    return { table: owner, signal: unquote(signal), column, schema: "" };
+  });
+}
+
+/** The statements that make all tables' triggers right, since their names share one space. */
+export async function planSqlite(query: Query, { table, add, removes }: Edit): Promise<string[]> {
+  const columns = await columnsOf(query, table);
+  if (!columns) throw missingTable(table);
+  if (add?.column && !columns.names.some((name) => isSame(name, add.column))) {
+    throw missingColumn(table, add.column);
+  }
+  const kept = (await readAnnouncements(query))
+    .filter((one) => !isSame(one.table, table) || !removes?.(one));
+  return await planFor(query, add ? [...kept, { ...add, table }] : kept);
+}
+
+/** It passes over those whose table or column is missing. */
+export async function planFor(query: Query, all: readonly TableAnnouncement[]): Promise<string[]> {
+  const wanted = new Set<string>();
+  for (const one of new Map(all.map((one) => [JSON.stringify(one), one])).values()) {
+    for (const sql of await triggersOf(query, one)) wanted.add(sql);
+  }
+  const wrong = (await query(TRIGGERS) as Row[]).filter(({ sql }) => !wanted.delete(sql));
+  return [...wrong.map(({ name }) => `DROP TRIGGER ${quote(name)}`), ...wanted];
+}
+
+interface Columns {
+  /** As the database spells it. */
+  readonly table: string;
+  readonly names: string[];
+  readonly hasRowid: boolean;
+}
+
+async function columnsOf(query: Query, table: string): Promise<Columns | undefined> {
+  const [found] = await query(TABLE, [table]) as Row[];
+  const names = (await query("SELECT name FROM pragma_table_xinfo($1)", [table]) as Row[])
+    .map(({ name }) => name);
+  return found && { table: found.name, names, hasRowid: !found.wr };
+}
+
+async function triggersOf(query: Query, announcement: TableAnnouncement): Promise<string[]> {
+  const columns = await columnsOf(query, announcement.table);
+  const column = announcement.column &&
+    columns?.names.find((name) => isSame(name, announcement.column));
+  if (!columns || column === undefined) return [];
+
+  const table = quote(columns.table);
+  const [signal, value] = [announcement.signal, JSON.stringify({ table: columns.table })]
+    .map((text) => literal(text, "sqlite"));
+  const topicOf = (row: string) => column ? `${row}.${quote(column)}` : "NULL";
+  const send = (row: string, rest = "") =>
+    `  INSERT INTO aldis_announce SELECT ${signal}, ${value}, ${topicOf(row)}${rest};\n`;
+  const differs = (row: string) => `${topicOf(row)} IS NOT ${topicOf("NEW")} COLLATE BINARY`;
+  const name = PREFIX + fingerprint(`${table} ${signal} ${column}`).replace("-", "");
+  const trigger = (when: string, body: string) =>
+    `CREATE TRIGGER ${name}_${
+      when.toLowerCase().replace(" ", "_")
+    } ${when} ON ${table} BEGIN\n${body}END`;
+
+  const triggers = [
+    trigger("AFTER INSERT", send("NEW")),
+    trigger("AFTER UPDATE", (column && send("OLD", ` WHERE ${differs("OLD")}`)) + send("NEW")),
+    trigger("AFTER DELETE", send("OLD")),
+  ];
+  if (!column) return triggers;
+
+  // REPLACE deletes the rows in its way and fires no trigger for that, so they are looked for first.
+  const inTheWay = (await conflictsOf(query, columns)).join(") OR (");
+  const replaced = send(
+    "other",
+    ` FROM ${table} AS other WHERE ${differs("other")} AND ((${inTheWay}))`,
+  );
+  return [...triggers, trigger("BEFORE INSERT", replaced), trigger("BEFORE UPDATE", replaced)];
+}
+
+/** For each unique key of the table, the condition that a row has the new row's. */
+async function conflictsOf(query: Query, { table, names, hasRowid }: Columns): Promise<string[]> {
+  const ofNewRow = (terms: Term[]) => {
+    const used = names.filter((name) => namesIn(terms).some((term) => isSame(unquote(term), name)));
+    const row = used.map((name) => `NEW.${quote(name)} AS ${quote(name)}`);
+    return `(SELECT ${textOf(terms)} FROM (SELECT ${row.join(", ") || "1"}))`;
+  };
+  const keys = Map.groupBy(await query(KEYS, [table]) as Row[], ({ key }) => key);
+  const conditions = [...keys.values()].map((parts) => {
+    const terms = termsOf(unqualified(parts[0].sql ?? ""));
+    const list = terms.findIndex(({ inner }) => inner);
+    const equalities = parts.map(({ name, coll }, i) => {
+      if (name !== null) return `${quote(name)} = NEW.${quote(name)} COLLATE ${quote(coll)}`;
+      const expression = splitAtCommas(terms[list].inner!)[i]
+        .filter((term) => !/^(ASC|DESC)$/.test(wordOf(term)));
+      return `(${textOf(expression)}) = ${ofNewRow(expression)}`;
+    });
+    const partial = terms.slice(list + 2);
+    return [...equalities, ...partial.length > 0 ? [`(${textOf(partial)})`] : []].join(" AND ");
+  });
+  return hasRowid ? ["_rowid_ = NEW._rowid_", ...conditions] : conditions;
+}
