@@ -5,6 +5,7 @@ import { fingerprint } from "../base/fingerprint.ts";
 import type { Statement } from "../database/statements.ts";
 import type { Database, Query } from "../database/types.ts";
 import type { Engine } from "../schema/types.ts";
+import { keepingAnnouncements } from "./announcing.ts";
 import { AS_WRITTEN, DIRECTIVES, NO_TRANSACTION } from "./directives.ts";
 import { checkViewsAndTriggers, refuseUnasked, swappedTable, swapTable } from "./rebuild.ts";
 import type { MigrationRecord } from "./record.ts";
@@ -39,6 +40,7 @@ export async function runScript(
     const { done = 0, print = printOf(0) } = record.halfway ?? {};
     if (print !== printOf(done)) throw new Error("the statements that have run have been edited");
     const watch = watchUnmanaged(query, engine, script);
+    const around = engine === "sqlite" ? keepingAnnouncements(query) : undefined;
     await keepingSearchPath(query, engine, async () => {
       // A resumed script is on another connection, which lacks its settings.
       for (const { sql, words } of statements.slice(0, done)) {
@@ -50,17 +52,15 @@ export async function runScript(
           await record.write(name, { direction, done: current, print: printOf(current) });
         }
         const table = engine === "sqlite" ? swappedTable(statement, next) : undefined;
-        await watch.step(
-          statement,
-          () =>
-            table === undefined
-              ? runStatement(query, statement)
-              : swapTable(query, table, statement, next, async () => {
-                if (!directives.includes(AS_WRITTEN)) {
-                  await refuseUnasked(query, table, script.change());
-                }
-              }),
-        );
+        const run = () =>
+          table === undefined
+            ? runStatement(query, statement)
+            : swapTable(query, table, statement, next, async () => {
+              if (!directives.includes(AS_WRITTEN)) {
+                await refuseUnasked(query, table, script.change());
+              }
+            });
+        await watch.step(statement, () => around?.(statement, run) ?? run());
         if (table !== undefined) current++;
       }
       current = undefined;

@@ -1,5 +1,6 @@
 /** The statements that make everything in the current schema of Postgres, from its catalogs. */
 
+import { PREFIX } from "../../database/announcement.ts";
 import type { Query } from "../../database/types.ts";
 import { inOrder, type Part } from "./catalog.ts";
 
@@ -17,6 +18,8 @@ const standsAlone = (oid: string) =>
   `NOT EXISTS (SELECT 1 FROM pg_depend WHERE objid = ${oid} AND objsubid = 0 AND deptype IN ('e', 'i'))`;
 export const RELATIONS = `(SELECT * FROM pg_class r WHERE relnamespace = ${HERE}
   AND relname !~ '^aldis_' AND ${standsAlone("r.oid")})`;
+
+const TRIGGERS = `(SELECT * FROM pg_trigger WHERE NOT tgisinternal AND tgname !~ '^${PREFIX}')`;
 
 const SEQUENCE_OPTIONS = `format('INCREMENT BY %s MINVALUE %s MAXVALUE %s START WITH %s CACHE %s%s',
   seqincrement, seqmin, seqmax, seqstart, seqcache, CASE WHEN seqcycle THEN ' CYCLE' END)`;
@@ -110,12 +113,12 @@ const KINDS = [
   FROM ${RELATIONS} r WHERE relkind IN ('v', 'm')`,
 
   `SELECT g.oid, format('the trigger %s on %s', tgname, relname), pg_get_triggerdef(g.oid, true)
-  FROM pg_trigger g JOIN ${RELATIONS} r ON r.oid = tgrelid WHERE NOT tgisinternal AND tgparentid = 0`,
+  FROM ${TRIGGERS} g JOIN ${RELATIONS} r ON r.oid = tgrelid WHERE tgparentid = 0`,
 
   `SELECT NULL::oid, format('the state of the trigger %s on %s', tgname, relname),
     format('ALTER TABLE %I %s TRIGGER %I', relname,
       CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'ENABLE ALWAYS' END, tgname)
-  FROM pg_trigger JOIN ${RELATIONS} r ON r.oid = tgrelid WHERE NOT tgisinternal AND tgenabled <> 'O'`,
+  FROM ${TRIGGERS} g JOIN ${RELATIONS} r ON r.oid = tgrelid WHERE tgenabled <> 'O'`,
 
   `SELECT w.oid, format('the rule %s on %s', rulename, relname), rtrim(pg_get_ruledef(w.oid, true), ';')
   FROM pg_rewrite w JOIN ${RELATIONS} r ON r.oid = ev_class WHERE rulename <> '_RETURN'`,
@@ -157,7 +160,9 @@ const REST =
   UNION ALL SELECT NULL, 'the privileges on ' || relname FROM ${RELATIONS} r WHERE relacl IS NOT NULL
     OR EXISTS (SELECT 1 FROM pg_attribute WHERE attrelid = r.oid AND attacl IS NOT NULL)
   UNION ALL SELECT NULL, 'the privileges on the function ' || p.oid::regprocedure FROM pg_proc p
-    WHERE pronamespace = ${HERE} AND proacl IS NOT NULL AND ${standsAlone("p.oid")}
+    WHERE pronamespace = ${HERE} AND proacl IS NOT NULL AND proname !~ '^aldis_' AND ${
+    standsAlone("p.oid")
+  }
   UNION ALL SELECT NULL, 'the privileges on the schema ' || nspname FROM pg_namespace n WHERE n.oid = ${HERE}
     AND nspacl::text IS DISTINCT FROM (SELECT initprivs::text FROM pg_init_privs WHERE (classoid, objoid) = (n.tableoid, n.oid))
   UNION ALL SELECT NULL, 'the invalid index ' || relname FROM ${RELATIONS} r JOIN pg_index ON indexrelid = r.oid AND NOT indisvalid
@@ -169,7 +174,8 @@ export async function readOtherSchemas(query: Query): Promise<string[]> {
     query,
     `SELECT nspname AS name FROM pg_namespace n
     WHERE nspname !~ '^pg_|^information_schema$' AND nspname IS DISTINCT FROM current_schema()
-      AND EXISTS (SELECT 1 FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)
+      AND EXISTS (SELECT 1 FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid
+        AND (pg_identify_object(classid, objid, 0)).identity !~ '[.]aldis_')
     ORDER BY 1`,
   );
   return rows.map(({ name }) => name);

@@ -1,5 +1,6 @@
 /** Reads a SQLite database. Its own statements become the first migration. */
 
+import { PREFIX } from "../../database/announcement.ts";
 import { splitScript } from "../../database/statements.ts";
 import { splitAtCommas, termsOf, textOf, unquote, wordOf } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
@@ -27,6 +28,7 @@ interface Entry {
 // A virtual table makes its shadow tables itself.
 const ENTRIES = `SELECT type, name, tbl_name AS owner, sql FROM sqlite_schema
   WHERE sql IS NOT NULL AND lower(tbl_name) NOT GLOB 'sqlite_*' AND lower(tbl_name) NOT GLOB 'aldis_*'
+    AND name NOT GLOB '${PREFIX}*'
     AND tbl_name NOT IN (SELECT name FROM pragma_table_list WHERE type = 'shadow')
   ORDER BY instr('table index view trigger', type), rowid`;
 

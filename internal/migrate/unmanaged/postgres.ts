@@ -32,7 +32,7 @@ const DEPENDENTS = `SELECT DISTINCT t.oid::text AS owner, refobjsubid::text AS p
 // Postgres does not know which columns a function uses, so this can only go by its words.
 const TRIGGERS = String.raw`SELECT tgname AS name, tgrelid::regclass::text AS owner
   FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid
-  WHERE NOT tgisinternal AND tgrelid::text = $1
+  WHERE NOT tgisinternal AND tgrelid::text = $1 AND proname <> 'aldis_announce'
     AND concat(prosrc, ' ', replace(encode(tgargs, 'escape'), '\000', ' '))
       ~* ('(?<!\w)' || regexp_replace($2::text, '(\W)', '\\\1', 'g') || '(?!\w)')
     AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = tgrelid AND attname::text = $2)
