@@ -14,6 +14,7 @@ const ALL = [
   "decode",
   "brokers",
   "transactions",
+  "triggers",
   "queries",
   "presence",
   "runs",
