@@ -46,8 +46,8 @@ const isSame = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 export async function readAnnouncements(query: Query): Promise<TableAnnouncement[]> {
   return (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {
     const terms = termsOf(sql);
-    const values = terms.slice(terms.findIndex((term) => wordOf(term) === "SELECT") + 1);
-    const [[signal], , topic] = splitAtCommas(values);
+    const rest = terms.slice(terms.findIndex((term) => /^(VALUES|SELECT)$/.test(wordOf(term))) + 1);
+    const [[signal], , topic] = splitAtCommas(rest[0].inner ?? rest);
     const column = topic[1]?.text === "." ? unquote(topic[2]) : "";
     return { table: owner, signal: unquote(signal), column, schema: "" };
   });
@@ -99,29 +99,33 @@ async function triggersOf(query: Query, announcement: TableAnnouncement): Promis
   const [signal, value] = [announcement.signal, JSON.stringify({ table: columns.table })]
     .map((text) => literal(text, "sqlite"));
   const topicOf = (row: string) => column ? `${row}.${quote(column)}` : "NULL";
-  const send = (row: string, rest = "") =>
-    `  INSERT INTO aldis_announce SELECT ${signal}, ${value}, ${topicOf(row)}${rest};\n`;
-  const differs = (row: string) => `${topicOf(row)} IS NOT ${topicOf("NEW")} COLLATE BINARY`;
+  const change = (row: string) => `${signal}, ${value}, ${topicOf(row)}`;
+  const send = (row: string) => `  INSERT INTO aldis_announce VALUES (${change(row)});\n`;
   const name = PREFIX + fingerprint(`${table} ${signal} ${column}`).replace("-", "");
-  const trigger = (when: string, body: string) =>
-    `CREATE TRIGGER ${name}_${
-      when.toLowerCase().replace(" ", "_")
-    } ${when} ON ${table} BEGIN\n${body}END`;
+  const trigger = (when: string, body: string, condition = "") => {
+    const suffix = when.toLowerCase().replace(" ", "_");
+    return `CREATE TRIGGER ${name}_${suffix} ${when} ON ${table} ${condition}BEGIN\n${body}END`;
+  };
 
   const triggers = [
     trigger("AFTER INSERT", send("NEW")),
-    trigger("AFTER UPDATE", (column && send("OLD", ` WHERE ${differs("OLD")}`)) + send("NEW")),
+    trigger("AFTER UPDATE", (column && send("OLD")) + send("NEW")),
     trigger("AFTER DELETE", send("OLD")),
   ];
   if (!column) return triggers;
 
   // REPLACE deletes the rows in its way and fires no trigger for that, so they are looked for first.
-  const inTheWay = (await conflictsOf(query, columns)).join(") OR (");
-  const replaced = send(
-    "other",
-    ` FROM ${table} AS other WHERE ${differs("other")} AND ((${inTheWay}))`,
-  );
-  return [...triggers, trigger("BEFORE INSERT", replaced), trigger("BEFORE UPDATE", replaced)];
+  // Each key has its own search, since SQLite may read the whole table for an OR.
+  const differs = `${topicOf("other")} IS NOT ${topicOf("NEW")} COLLATE BINARY`;
+  const inTheWay = (await conflictsOf(query, columns))
+    .map((conflict) => `FROM ${table} AS other WHERE ${conflict} AND ${differs}`);
+  const replaced = inTheWay
+    .map((rows) => `  INSERT INTO aldis_announce SELECT ${change("other")} ${rows};\n`).join("");
+  const ifAny = `WHEN ${inTheWay.map((rows) => `EXISTS (SELECT 1 ${rows})`).join(" OR ")} `;
+  return [
+    ...triggers,
+    ...["INSERT", "UPDATE"].map((it) => trigger(`BEFORE ${it}`, replaced, ifAny)),
+  ];
 }
 
 /** For each unique key of the table, the condition that a row has the new row's. */

@@ -31,37 +31,41 @@ const view = (name: string, columns: string, body: string, when = "") => `
   CREATE VIEW ${name} (${columns}) AS SELECT ${columns.replace(/\w+/g, "NULL")} WHERE 0;
   CREATE TRIGGER aldis_on_${name.slice(6)} INSTEAD OF INSERT ON ${name} ${when} BEGIN ${body} END;`;
 
-// A writer's OR REPLACE or OR IGNORE overrules those in a trigger, so these have no conflicts.
+/**
+ * A writer's OR REPLACE or OR IGNORE overrules those in a trigger, but not an upsert. A view is given
+ * VALUES, since a SELECT would cost a temporary table for each row.
+ */
 const APPEND = view(
   "aldis_append",
   "name, record",
-  `INSERT INTO aldis_logs (name, epoch, opening) SELECT NEW.name, abs(random() % ${1e13}) + 1, ''
-  WHERE NOT EXISTS (SELECT 1 FROM aldis_logs WHERE name = NEW.name);
-  INSERT INTO aldis_messages SELECT id, head + 1, ${NOW}, size, NEW.record FROM aldis_logs WHERE name = NEW.name;
-  UPDATE aldis_logs SET head = head + 1, size = size + ${bytesOf("NEW.record")}, expires_at = NULL
-  WHERE name = NEW.name;
-  INSERT INTO aldis_trim SELECT id, head, size, history FROM aldis_logs
-  WHERE name = NEW.name AND head % ${UNATTENDED} = 0 AND head - indexed >= ${UNATTENDED};`,
+  `INSERT INTO aldis_logs (name, epoch, opening, head, size)
+  VALUES (NEW.name, abs(random() % ${1e13}) + 1, '', 1, ${bytesOf("NEW.record")})
+  ON CONFLICT (name) DO UPDATE SET head = head + 1, size = size + excluded.size, expires_at = NULL;
+  INSERT INTO aldis_messages SELECT id, head, ${NOW}, size - ${bytesOf("NEW.record")}, NEW.record
+  FROM aldis_logs WHERE name = NEW.name;
+  INSERT INTO aldis_trim VALUES ((SELECT id FROM aldis_logs
+    WHERE name = NEW.name AND head % ${UNATTENDED} = 0 AND head - indexed >= ${UNATTENDED}));`,
 );
 
 const [MESSAGES, AGE, BYTES] = [UNTIL_TOLD.messages, UNTIL_TOLD.age, UNTIL_TOLD.bytes].map((
   usual,
   i,
-) => `coalesce(json_extract('[' || NEW.history || ']', '$[${i}]'), ${usual})`);
+) => `coalesce(json_extract('[' || history || ']', '$[${i}]'), ${usual})`);
 
 const FORGOTTEN = "(SELECT forgotten FROM aldis_logs WHERE id = NEW.log)";
 
 /** By the rule of `keeps`. It does not note the topics of what it drops, so that counts for all. */
 const TRIM = view(
   "aldis_trim",
-  "log, head, size, history",
+  "log",
   `UPDATE aldis_logs SET forgotten = max(forgotten, coalesce((
     SELECT nullif(sequence, (SELECT min(sequence) FROM aldis_messages WHERE log = NEW.log)) - 1
-    FROM aldis_messages WHERE log = NEW.log AND start >= NEW.size - ${BYTES}
-      AND (sequence > NEW.head - ${MESSAGES} OR stored_at > ${NOW} - ${AGE})
+    FROM aldis_messages WHERE log = NEW.log AND start >= size - ${BYTES}
+      AND (sequence > head - ${MESSAGES} OR stored_at > ${NOW} - ${AGE})
     ORDER BY sequence LIMIT 1), 0)) WHERE id = NEW.log;
   DELETE FROM aldis_messages WHERE log = NEW.log AND sequence <= ${FORGOTTEN};
   DELETE FROM aldis_topics WHERE log = NEW.log AND sequence <= ${FORGOTTEN};`,
+  "WHEN NEW.log IS NOT NULL",
 );
 
 const refuse = (fault: string, when: string) =>
