@@ -8,6 +8,9 @@ import { fromStored, toStored } from "./values.ts";
 
 export type Row = Record<string, unknown>;
 
+const KEPT_WRITES = 50;
+const KEPT_LENGTH = 20_000;
+
 export class Connection {
   /** The full path once it has been opened, and empty for a database in memory. */
   file = "";
@@ -16,6 +19,8 @@ export class Connection {
 
   readonly #path: string | URL;
   readonly #statements = new Map<string, StatementSync>();
+  /** The application's latest. To prepare a write is to compile all its triggers. */
+  readonly #writes = new Map<string, StatementSync>();
   #handle: DatabaseSync | undefined;
 
   constructor(path: string | URL) {
@@ -55,13 +60,16 @@ export class Connection {
     return statement.all(...values) as T[];
   }
 
-  /** Runs a statement of the application. A kept one would miss columns that a table has gained. */
+  /** Runs a statement of the application. */
   query(sql: string, values: readonly unknown[] = []): Row[] {
     checkQuery(sql, values);
-    const statement = this.#prepare(sql);
-    statement.setReadBigInts(true);
     const named: Row = {};
     for (const [i, value] of values.entries()) named[`$${i + 1}`] = toStored(value, `$${i + 1}`);
+    const statement = this.#writes.get(sql) ?? this.#prepare(sql);
+    statement.setReadBigInts(true);
+    this.#writes.delete(sql);
+    if (isWorthKeeping(sql, Object.values(named))) this.#writes.set(sql, statement);
+    if (this.#writes.size > KEPT_WRITES) this.#writes.delete(this.#writes.keys().next().value!);
     return (statement.all(named as never) as Row[]).map((row) =>
       Object.fromEntries(Object.entries(row).map(([name, value]) => [name, fromStored(value)]))
     );
@@ -69,6 +77,7 @@ export class Connection {
 
   close(): void {
     this.#statements.clear();
+    this.#writes.clear();
     this.#handle?.close();
     this.#handle = undefined;
     this.isClosed = true;
@@ -98,6 +107,12 @@ export class Connection {
       throw new Error(`Cannot open the database ${path}: ${messageOf(cause)}`, { cause });
     }
   }
+}
+
+/** A kept `*` would miss columns that a table has gained, and a kept statement holds its values. */
+function isWorthKeeping(sql: string, values: unknown[]): boolean {
+  return /^\s*(INSERT|UPDATE|DELETE|REPLACE)\b[^*]*$/i.test(sql) &&
+    values.reduce((sum: number, it) => sum + (Object(it).length ?? 0), sql.length) <= KEPT_LENGTH;
 }
 
 function checkQuery(sql: string, values: readonly unknown[]): void {

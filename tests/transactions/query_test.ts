@@ -79,3 +79,14 @@ databaseTest("a failure has its statement and its caller, and no value", async (
     assertStringIncludes(detail, secret);
   }
 });
+
+databaseTest("a statement that is run again sees what its table has gained", async (project) => {
+  await using db = await project();
+  await db.query("CREATE TABLE notes (a integer)");
+  const insert = (a, more = "") => db.query(`INSERT INTO notes (a) VALUES ($1) ${more}`, [a]);
+  await insert(1), await insert(2, "RETURNING *");
+  await db.query("ALTER TABLE notes ADD b integer DEFAULT 7");
+  await insert(3);
+  assertEquals(await insert(4, "RETURNING *"), [{ a: 4, b: 7 }]);
+  assertEquals(await db.query("SELECT b FROM notes WHERE a = 3"), [{ b: 7 }]);
+});
