@@ -16,17 +16,19 @@ export function readSendOptions(
   action: string,
   options: unknown,
 ): { key?: string; transaction?: object } {
-  if (!isRecord(options)) return {};
-  const { key, transaction } = options;
+  const { key, transaction, query, unsafe, execute, executeQuery } = Object(options);
   // A transaction in place of the options would be ignored, and the message sent whatever came of it.
-  if (typeof options.query === "function" && !transaction) {
+  if (
+    [!transaction && query, unsafe, execute, executeQuery].some((it) => typeof it === "function")
+  ) {
     throw new TypeError(`Cannot ${action}: pass a transaction as { transaction }`);
   }
+  if (!isRecord(options)) return {};
   if (transaction !== undefined && Object(transaction) !== transaction) {
     throw new TypeError(`Cannot ${action}: ${show(transaction)} is no transaction`);
   }
   const text = key === undefined ? key : checkKey(action, "a key", key, MAX_KEY_LENGTH);
-  return { key: text, transaction: transaction as object | undefined };
+  return { key: text, transaction };
 }
 
 export function cannotJoin(action: string, cause: string): TypeError {

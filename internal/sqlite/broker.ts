@@ -97,7 +97,9 @@ export function brokerOn(session: Session): Broker {
     async appendIn(call, facade, record) {
       const transaction = OpenTransaction.behind(facade);
       if (transaction?.connection !== db) {
-        throw new TypeError("the transaction is not one of the database that its broker was given");
+        throw new TypeError(
+          "the transaction is not one of the database that its broker was given. On another connection, use aldis_send or announceChanges",
+        );
       }
       transaction.demandWorking();
       try {
