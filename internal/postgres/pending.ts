@@ -30,14 +30,15 @@ export const PENDING_TABLE = `CREATE TABLE IF NOT EXISTS aldis_pending ${DEFINIT
 /** Tells the tables of one broker from those in another database or schema. */
 export const IDENTITY = "concat(current_database(), ' ', to_regclass('aldis_pending')::oid)";
 
-const SCHEMA = "(SELECT relnamespace FROM pg_class WHERE oid = to_regclass('aldis_logs'))";
+const SCHEMA = "to_regnamespace(quote_ident(current_schema()))";
 
-/** Every read and append asks, so it is one range of the index of names: `:` follows `9`. */
-const IS_EARLY = `relname > 'aldis_pending_0' AND relname < 'aldis_pending_:' AND relkind = 'r'
-  AND pg_table_is_visible(oid) AND pg_has_role(relowner, 'USAGE')`;
-
+/**
+ * Every read and append asks, so it is one range of the index of names: `:` follows `9`. It goes by
+ * the statement's snapshot, in which a table that was just emptied still has its messages.
+ */
 const EARLY_TABLES = `SELECT oid::regclass AS name, substr(relname, 15)::bigint AS transaction
-  FROM pg_class WHERE ${IS_EARLY} AND relnamespace = ${SCHEMA}`;
+  FROM pg_class WHERE relname > 'aldis_pending_0' AND relname < 'aldis_pending_:' AND relkind = 'r'
+  AND relnamespace = ${SCHEMA} AND pg_has_role(relowner, 'USAGE')`;
 
 /** Their rows get ids below all others, in the order of their transactions. */
 const ADOPT = `
@@ -57,8 +58,7 @@ END $$;`;
 const WAITS = `
 CREATE OR REPLACE FUNCTION aldis_waits(log_name text) RETURNS boolean STABLE ${BY_INDEX} AS $$
 BEGIN
-  RETURN EXISTS (SELECT FROM aldis_pending WHERE name = log_name)
-    OR EXISTS (SELECT FROM pg_class WHERE ${IS_EARLY});
+  RETURN EXISTS (SELECT FROM aldis_pending WHERE name = log_name) OR EXISTS (${EARLY_TABLES});
 END $$;`;
 
 /** What a step has numbered. After `some`, committed messages may still wait. */
