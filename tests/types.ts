@@ -25,7 +25,7 @@ import {
 import { Cache } from "../cache.ts";
 import { connect, listen, type Listening, type ListenOptions } from "../client.ts";
 import { Hub } from "../hub.ts";
-import { Query } from "../query.ts";
+import { announceChanges, Query, type TableChange } from "../query.ts";
 import { Runs } from "../runs.ts";
 import { kvBroker, kvStore } from "../kv.ts";
 import { defineView, Live, redirect, testView } from "../live.ts";
@@ -374,3 +374,11 @@ server.watch("queues", { status: "open" });
 server.watch("queue");
 // @ts-expect-error: it takes none
 server.watch("count", 1);
+
+// A table announces to a signal, whether or not its messages are used.
+declare const database: Parameters<typeof announceChanges>[0];
+announceChanges(database, { table: "a", topic: "b", to: new Signal<TableChange>() });
+announceChanges(database, { table: "a", to: new Signal<void>() });
+announceChanges(database, { table: "a", to: new Signal() });
+// @ts-expect-error: it is no signal
+announceChanges(database, { table: "a", to: "changed" });

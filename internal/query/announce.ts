@@ -24,7 +24,7 @@ export interface AnnounceOptions {
   /** The column whose value, as text, is the topic. Without it, or for NULL, the default topic. */
   topic?: string;
   /** A signal whose broker is on the same database. */
-  to: Signal<TableChange> | Signal<void>;
+  to: Signal<unknown>;
 }
 
 /** A trigger waits for open writers, and new ones queue behind it. So it tries briefly, and often. */

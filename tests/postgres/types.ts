@@ -12,3 +12,5 @@ for (const make of [postgresBroker, postgresDatabase]) {
   // @ts-expect-error: it is not a client
   make({ query: () => Promise.resolve() });
 }
+
+postgresBroker(postgres(), { schema: "aldis" });
