@@ -1,5 +1,5 @@
 /**
- * The triggers of `announceChanges` on SQLite. Each passes a row's topic to the broker's view
+ * The triggers of `announceChanges` on SQLite. Each passes a row's topic to the broker's
  * `aldis_announce`. SQLite rewrites them at a rename, so their text tells what a table announces.
  */
 

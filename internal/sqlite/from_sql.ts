@@ -1,6 +1,6 @@
 /**
- * Sends that begin in the database, as views whose triggers append to a log. They use plain SQL only,
- * so any program can write, and they store what an instance would, so any release can read.
+ * Sends that begin in the database, as procedures that an INSERT calls. They use plain SQL only, so any
+ * program can write, and they store what an instance would, so any release can read.
  */
 
 import { SERVER_LIMITS } from "../broker/contract.ts";
@@ -26,16 +26,21 @@ const TOPIC = String.raw`json_quote(CASE typeof(NEW.topic)
 const recordOf = (value: string) =>
   `'[1,' || (${NOW} * 1000 + abs(random() % 1000)) || ',[' || ${TOPIC} || '],' || ${value} || ']'`;
 
-const view = (name: string, columns: string, body: string, when = "") => `
-  DROP VIEW IF EXISTS ${name};
-  CREATE VIEW ${name} (${columns}) AS SELECT ${columns.replace(/\w+/g, "NULL")} WHERE 0;
-  CREATE TRIGGER aldis_on_${name.slice(6)} INSTEAD OF INSERT ON ${name} ${when} BEGIN ${body} END;`;
+const leaveIf = (condition: string) => `SELECT RAISE(IGNORE) WHERE ${condition};`;
+
+/** A table that stays empty. It is no view, since `drizzle-kit` fails on one that it is told to skip. */
+const procedure = (name: string, columns: string, body: string) => `
+  CREATE TABLE IF NOT EXISTS ${name} (${columns}, CONSTRAINT has_its_trigger CHECK (0));
+  DROP TRIGGER IF EXISTS aldis_on_${name.slice(6)};
+  CREATE TRIGGER aldis_on_${name.slice(6)} BEFORE INSERT ON ${name} BEGIN ${body} ${
+  leaveIf("1")
+} END;`;
 
 /**
- * A writer's OR REPLACE or OR IGNORE overrules those in a trigger, but not an upsert. A view is given
- * VALUES, since a SELECT would cost a temporary table for each row.
+ * A writer's OR REPLACE or OR IGNORE overrules those in a trigger, but not an upsert. A procedure is
+ * given VALUES, since a SELECT would cost a temporary table for each row.
  */
-const APPEND = view(
+const APPEND = procedure(
   "aldis_append",
   "name, record",
   `INSERT INTO aldis_logs (name, epoch, opening, head, size)
@@ -55,17 +60,17 @@ const [MESSAGES, AGE, BYTES] = [UNTIL_TOLD.messages, UNTIL_TOLD.age, UNTIL_TOLD.
 const FORGOTTEN = "(SELECT forgotten FROM aldis_logs WHERE id = NEW.log)";
 
 /** By the rule of `keeps`. It does not note the topics of what it drops, so that counts for all. */
-const TRIM = view(
+const TRIM = procedure(
   "aldis_trim",
   "log",
-  `UPDATE aldis_logs SET forgotten = max(forgotten, coalesce((
+  `${leaveIf("NEW.log IS NULL")}
+  UPDATE aldis_logs SET forgotten = max(forgotten, coalesce((
     SELECT nullif(sequence, (SELECT min(sequence) FROM aldis_messages WHERE log = NEW.log)) - 1
     FROM aldis_messages WHERE log = NEW.log AND start >= size - ${BYTES}
       AND (sequence > head - ${MESSAGES} OR stored_at > ${NOW} - ${AGE})
     ORDER BY sequence LIMIT 1), 0)) WHERE id = NEW.log;
   DELETE FROM aldis_messages WHERE log = NEW.log AND sequence <= ${FORGOTTEN};
   DELETE FROM aldis_topics WHERE log = NEW.log AND sequence <= ${FORGOTTEN};`,
-  "WHEN NEW.log IS NOT NULL",
 );
 
 const refuse = (fault: string, when: string) =>
@@ -82,7 +87,7 @@ const IS_TOO_DEEP = `length(NEW.value) > ${2 * MAX_DEPTH} AND EXISTS (
 
 const hasNul = (text: string) => `instr(CAST(${text} AS BLOB), x'00')`;
 
-const SEND = view(
+const SEND = procedure(
   "aldis_send",
   "signal, topic, value",
   [
@@ -111,17 +116,20 @@ const EARLIER = "coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'aldis_a
 
 const CHANGE = "NEW.signal || NEW.value || quote(NEW.topic)";
 
+const IS_REPEAT =
+  `EXISTS (SELECT 1 FROM aldis_announced WHERE change = ${CHANGE} AND time = ${NOW} AND id > ${EARLIER})`;
+
 /**
  * SQLite has triggers for rows only, so this passes on each topic once in a statement. One that fails
  * halfway and keeps its rows stores no counter, so the time has to match too.
  */
-const ANNOUNCE = view(
+const ANNOUNCE = procedure(
   "aldis_announce",
   "signal, value, topic",
-  `DELETE FROM aldis_announced WHERE id <= ${EARLIER};
+  `${leaveIf(IS_REPEAT)}
+  DELETE FROM aldis_announced WHERE id <= ${EARLIER};
   INSERT INTO aldis_announced (change, time) VALUES (${CHANGE}, ${NOW});
   INSERT INTO aldis_append VALUES (NEW.signal, ${recordOf("NEW.value")});`,
-  `WHEN NOT EXISTS (SELECT 1 FROM aldis_announced WHERE change = ${CHANGE} AND time = ${NOW} AND id > ${EARLIER})`,
 );
 
 /** All that `SQL_PARTS` makes. */

@@ -152,7 +152,7 @@ writerTest("a table announces its changes", async ({ engine, url, database, shel
         await database.query(`DROP TRIGGER ${name}${engine === "sqlite" ? "" : ` ON ${table}`}`);
       }
       await shell(
-        engine === "sqlite" ? "DROP VIEW aldis_append" : "DROP FUNCTION aldis_commit CASCADE",
+        engine === "sqlite" ? "DROP TABLE aldis_append" : "DROP FUNCTION aldis_commit CASCADE",
       );
       await Promise.all(
         range(4).map(async () => {
