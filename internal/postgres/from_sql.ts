@@ -52,8 +52,9 @@ const ROWS = `CASE TG_OP
   ELSE 'SELECT %1$I::text COLLATE "C" FROM old_rows UNION SELECT %1$I::text COLLATE "C" FROM new_rows' END`;
 
 /**
- * Runs once for each statement, with the arguments that `postgres_triggers.ts` explains. Without the logs every cursor gets a gap anyway, so writes go on. A
- * TRUNCATE whose rows it cannot all see is a gap too. The settings make a date's text the same for all.
+ * Runs once for each statement, with the arguments that `postgres_triggers.ts` explains. Without the
+ * logs every cursor gets a gap anyway, so writes go on. A TRUNCATE whose rows it cannot all see is a
+ * gap too. The settings make a date's text the same for all.
  */
 const ANNOUNCE = `
 CREATE OR REPLACE FUNCTION aldis_announce() RETURNS trigger ${AS_OWNER}
@@ -126,7 +127,7 @@ BEGIN
 END $$;`;
 
 const HAS_TRIGGER = `EXISTS (SELECT FROM pg_trigger
-  WHERE tgrelid = to_regclass('aldis_pending') AND tgname = 'aldis_at_commit')`;
+  WHERE tgrelid = to_regclass('aldis_pending') AND tgfoid = to_regproc('aldis_commit'))`;
 
 export const HAS_SQL_PARTS = `${HAS_TRIGGER} AND EXISTS (
   SELECT FROM pg_attribute WHERE attrelid = to_regclass('aldis_logs') AND attname = 'history')`;
@@ -146,6 +147,7 @@ BEGIN
     EXECUTE format('REVOKE ALL ON FUNCTION %I FROM %s', given.proname, given.role);
   END LOOP;
   IF NOT ${HAS_TRIGGER} THEN
+    DROP TRIGGER IF EXISTS aldis_at_commit ON aldis_pending;
     CREATE CONSTRAINT TRIGGER aldis_at_commit AFTER INSERT ON aldis_pending INITIALLY DEFERRED
     FOR EACH ROW WHEN (NEW.messages = ${FROM_SQL}) EXECUTE FUNCTION aldis_commit();
     ALTER TABLE aldis_pending ENABLE ALWAYS TRIGGER aldis_at_commit;

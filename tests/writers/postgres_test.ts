@@ -4,13 +4,14 @@ import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from 
 import { Signal } from "../../mod.ts";
 import { postgresBroker } from "../../postgres.ts";
 import { announceChanges } from "../../query.ts";
+import { readPage } from "../support/docs.ts";
 import { listen, sees } from "../support/listeners.ts";
 import { findProgram } from "../support/programs.ts";
 import { range } from "../support/property.ts";
 import { startPooler } from "../support/stores/postgres.ts";
 import { delay } from "../support/wait.ts";
 import { ENGINES, openInstance, recent } from "../transactions/engines.ts";
-import { shell, topicsOf, writerTest } from "./shell.ts";
+import { counting, shell, topicsOf, writerTest } from "./shell.ts";
 
 const postgresTest = (name, run) => writerTest(name, run, ["postgres"]);
 const signalIn = (client, schema, name = "chat") =>
@@ -224,6 +225,22 @@ postgresTest("a table's triggers", async ({ store, url, database, shell, signal 
     await shell("DROP TABLE aldis_logs, aldis_pending; INSERT INTO tickets VALUES (1, 1)");
     assertEquals(await shell("SELECT count(*) FROM tickets"), "1");
   });
+});
+
+postgresTest("the tables can move to a schema, as the docs say", async (one) => {
+  const announce = (to) => announceChanges(one.database, { table: "tickets", to });
+  await one.shell("CREATE TABLE tickets (org integer)");
+  await announce(one.signal("chat"));
+  const after = await one.signal("chat").cursor();
+  await one.shell("INSERT INTO tickets VALUES (1)");
+
+  const [, sql] = /```sql\n(CREATE SCHEMA[^`]*)/.exec(await readPage("postgres"));
+  await one.shell(sql.replace(/\baldis\b/g, "broker"));
+  const moved = signalIn(one.client, "broker");
+  await announce(moved);
+  await one.shell(`SELECT broker.aldis_send('chat', 'many', '1') ${counting(3000)}`);
+  await one.shell("INSERT INTO tickets VALUES (2)");
+  assertEquals((await moved.recent({ after })).length, 2);
 });
 
 postgresTest("triggers are made and heard through PgBouncer", async ({ store, shell }) => {
