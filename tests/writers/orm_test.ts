@@ -10,7 +10,10 @@ import "postgres";
 import { Signal } from "../../mod.ts";
 import { postgresBroker } from "../../postgres.ts";
 import { announceChanges } from "../../query.ts";
+import { readPage } from "../support/docs.ts";
+import { createProject } from "../support/generated.ts";
 import { listen, sees } from "../support/listeners.ts";
+import { spawn } from "../support/process.ts";
 import { range } from "../support/property.ts";
 import { connectPostgres } from "../support/stores/postgres.ts";
 import { recent } from "../transactions/engines.ts";
@@ -139,6 +142,17 @@ writerTest("a send joins an ORM's transaction", async ({ url, client: own }, t) 
       assertEquals(await recent(chat), []);
     });
   }
+}, ["postgres"]);
+
+writerTest("the recipe for Drizzle runs", async ({ store, shell }) => {
+  await shell("CREATE TABLE tickets (org_id integer, title text)");
+  const [, code] = /```ts\n(\/\/ orm.ts[^`]*)/.exec(await readPage("writers"));
+  await using project = await createProject({ "orm.ts": code });
+  const run = spawn(Deno.execPath(), ["run", "-Aq", "orm.ts"], {
+    cwd: project.folder,
+    env: { ...store.env, NO_COLOR: "1" },
+  });
+  assertEquals([(await run.exited).code, run.output], [0, "1 1\n"]);
 }, ["postgres"]);
 
 writerTest("an ORM with its own connection sends by SQL", async ({ url, database, signal }) => {
