@@ -223,18 +223,23 @@ writerTest("a table announces its changes", async ({ engine, url, database, shel
     assertEquals(await write("UPDATE OR REPLACE t SET title = 'FOG' WHERE id = 4"), ["3", "4"]);
   }, "id integer PRIMARY KEY, org integer, code text COLLATE NOCASE UNIQUE, title text");
 
-  await step("a write finds those rows by their indexes", async ({ table, options, news }) => {
-    await shell(`CREATE UNIQUE INDEX by_lower ON ${table} (lower(title)) WHERE title <> ''`);
-    await announceChanges(database, options);
-    // A scan calls `lower` for each row.
-    const other = new DatabaseSync(url);
-    let calls = 0;
-    other.function("lower", { deterministic: true }, (text) => (calls++, text.toLowerCase()));
-    other.exec(`INSERT INTO ${table} SELECT 'a' || n, n % 2, 'b' || n, 'c' || n ${counting(500)}`);
-    other.close();
-    assertLess(calls, 5000);
-    assertEquals(await news(), ["0", "1"]);
-  }, "id text PRIMARY KEY, org integer, code text COLLATE NOCASE UNIQUE, title text");
+  // Deno 2.5 cannot define a function.
+  if (DatabaseSync.prototype.function) {
+    await step("a write finds those rows by their indexes", async ({ table, options, news }) => {
+      await shell(`CREATE UNIQUE INDEX by_lower ON ${table} (lower(title)) WHERE title <> ''`);
+      await announceChanges(database, options);
+      // A scan calls `lower` for each row.
+      const other = new DatabaseSync(url);
+      let calls = 0;
+      other.function("lower", { deterministic: true }, (text) => (calls++, text.toLowerCase()));
+      other.exec(
+        `INSERT INTO ${table} SELECT 'a' || n, n % 2, 'b' || n, 'c' || n ${counting(500)}`,
+      );
+      other.close();
+      assertLess(calls, 5000);
+      assertEquals(await news(), ["0", "1"]);
+    }, "id text PRIMARY KEY, org integer, code text COLLATE NOCASE UNIQUE, title text");
+  }
 
   await step(
     "the rows of a statement that fails halfway are announced, and the next",
