@@ -19,7 +19,13 @@ export interface Edit {
 
 export const PREFIX = "aldis_announce_";
 
-export const missingTable = (table: string): Error => new Error(`there is no table ${show(table)}`);
+/** Each has several triggers. */
+export const distinct = <T extends Announcement>(all: readonly T[]): T[] => [
+  ...new Map(all.map((one) => [JSON.stringify(one), one])).values(),
+];
+
+export const missingTable = (table: string): Error =>
+  new Error(`there is no table ${show(table)}, or it is a view or a virtual one`);
 
 export const missingColumn = (table: string, column: string): Error =>
   new Error(`the table ${show(table)} has no column ${show(column)}`);

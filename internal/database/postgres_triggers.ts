@@ -19,10 +19,14 @@ import {
 import { literal, quote } from "./quote.ts";
 import type { Query } from "./types.ts";
 
-interface Table {
+export interface Table {
   readonly oid: string;
   readonly name: string;
   readonly parent: string | null;
+  /** What its messages call it. */
+  readonly root: string;
+  /** Another one means that all rows were written again. */
+  readonly file: string | null;
   readonly isOwn: boolean;
   readonly columns: [name: string, number: number][];
   readonly triggers: { name: string; schema: string; isEnabled: boolean; args: string }[];
@@ -35,40 +39,42 @@ const EVENTS = {
   truncate: ["BEFORE TRUNCATE", ""],
 };
 
-const list = (item: string, from: string) => `(SELECT coalesce(json_agg(${item}), '[]') ${from})`;
+const COLUMNS = `SELECT coalesce(json_agg(json_build_array(attname, attnum)), '[]')
+  FROM pg_attribute WHERE attrelid = id AND attnum > 0 AND NOT attisdropped`;
 
-/** The table and then its descendants, through JSON text, so that no client's conversions matter. */
-const FAMILY = `WITH RECURSIVE family (id, depth) AS (
-    SELECT coalesce(to_regclass($1), to_regclass($2))::oid, 0
+const TRIGGERS = `SELECT coalesce(json_agg(json_build_object('name', tgname, 'schema', nspname,
+    'isEnabled', tgenabled IN ('O', 'A'), 'args', encode(tgargs, 'hex'))), '[]')
+  FROM pg_trigger JOIN pg_proc AS p ON p.oid = tgfoid JOIN pg_namespace AS n ON n.oid = pronamespace
+  WHERE tgrelid = id AND proname = 'aldis_announce'`;
+
+/** Some tables and then their descendants, through JSON text, so that no client's conversions matter. */
+const familyOf = (tables: string) =>
+  `WITH RECURSIVE family (id, depth) AS (
+    SELECT id, 0 FROM (${tables}) AS given (id)
     UNION SELECT inhrelid, 1 FROM pg_inherits JOIN family ON inhparent = id)
   SELECT coalesce(json_agg(json_build_object(
     'oid', id::text, 'name', format('%s.%I', relnamespace::regnamespace, relname),
     'parent', (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = id),
-    'isOwn', pg_has_role(relowner, 'USAGE'),
-    'columns', ${
-  list(
-    "json_build_array(attname, attnum)",
-    "FROM pg_attribute WHERE attrelid = id AND attnum > 0 AND NOT attisdropped",
-  )
-},
-    'triggers', ${
-  list(
-    `json_build_object('name', tgname, 'schema', nspname, 'isEnabled', tgenabled IN ('O', 'A'),
-      'args', encode(tgargs, 'hex'))`,
-    `FROM pg_trigger JOIN pg_proc AS p ON p.oid = tgfoid JOIN pg_namespace AS n ON n.oid = pronamespace
-      WHERE tgrelid = id AND proname = 'aldis_announce'`,
-  )
-}
+    'root', (SELECT relname FROM pg_class WHERE oid = coalesce(pg_partition_root(id), id)),
+    'file', pg_relation_filenode(id), 'isOwn', pg_has_role(relowner, 'USAGE'),
+    'columns', (${COLUMNS}), 'triggers', (${TRIGGERS})
   ) ORDER BY depth, id), '[]')::text AS found
   FROM family JOIN pg_class ON oid = id WHERE relkind IN ('r', 'p')`;
+
+const FAMILY = familyOf("SELECT coalesce(to_regclass($1), to_regclass($2))::oid");
+const ANNOUNCED = familyOf(`SELECT tgrelid FROM pg_trigger WHERE tgname ~ '^${PREFIX}'`);
+
+const read = async (query: Query, sql: string, ...values: string[]): Promise<Table[]> =>
+  JSON.parse((await query(sql, values))[0].found as string);
+
+export const readAnnounced = (query: Query): Promise<Table[]> => read(query, ANNOUNCED);
 
 /** The statements that make a table's triggers right. `forOwner` is for another role to run. */
 export async function planPostgres(query: Query, edit: Edit, forOwner = false): Promise<string[]> {
   const { table, add, removes } = edit;
   const [, schema, name] = /^(.+?)\.(.+)$/s.exec(table) ?? [];
   const qualified = schema ? `${quote(schema)}.${quote(name)}` : quote(table);
-  const [{ found }] = await query(FAMILY, [quote(table), qualified]);
-  const family: Table[] = JSON.parse(found as string);
+  const family = await read(query, FAMILY, quote(table), qualified);
   const [root] = family;
   if (!root) throw missingTable(table);
   if (add && root.parent) {
@@ -85,7 +91,7 @@ const numberOf = ({ columns }: Table, column: string) =>
 const readArguments = (hex: string) => new TextDecoder().decode(Uint8Array.fromHex(hex));
 
 /** With the names that the columns have now, and without those that were dropped. */
-function announcementsOf(table: Table): Announcement[] {
+export function announcementsOf(table: Table): Announcement[] {
   return table.triggers.flatMap(({ schema, args }) => {
     const [signal, name, number, oid] = readArguments(args).split("\0");
     const renamed = oid === table.oid && table.columns.find(([, own]) => `${own}` === number);

@@ -6,6 +6,7 @@
 import { fingerprint } from "../base/fingerprint.ts";
 import {
   type Announcement,
+  distinct,
   type Edit,
   missingColumn,
   missingTable,
@@ -36,7 +37,8 @@ const TRIGGERS = `SELECT name, tbl_name AS owner, sql FROM sqlite_schema
 const TABLE = `SELECT name, wr FROM pragma_table_list
   WHERE schema = 'main' AND type = 'table' AND name = $1 COLLATE NOCASE`;
 
-const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno
+const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno,
+    (SELECT dflt_value FROM pragma_table_xinfo($1) WHERE name = part.name AND "notnull") AS usual
   FROM pragma_index_list($1) AS list JOIN pragma_index_xinfo(list.name) AS part
   LEFT JOIN sqlite_schema AS entry ON entry.type = 'index' AND entry.name = list.name
   WHERE "unique" AND part.key ORDER BY 1, seqno`;
@@ -68,11 +70,20 @@ export async function planSqlite(query: Query, { table, add, removes }: Edit): P
 /** It passes over those whose table or column is missing. */
 export async function planFor(query: Query, all: readonly TableAnnouncement[]): Promise<string[]> {
   const wanted = new Set<string>();
-  for (const one of new Map(all.map((one) => [JSON.stringify(one), one])).values()) {
+  for (const one of distinct(all)) {
     for (const sql of await triggersOf(query, one)) wanted.add(sql);
   }
   const wrong = (await query(TRIGGERS) as Row[]).filter(({ sql }) => !wanted.delete(sql));
   return [...wrong.map(({ name }) => `DROP TRIGGER ${quote(name)}`), ...wanted];
+}
+
+/** Announces every topic of a table, as a write to all its rows would. */
+export async function announceAll(query: Query, one: TableAnnouncement): Promise<void> {
+  const topic = one.column ? `${quote(one.column)} COLLATE BINARY` : "NULL";
+  await query(
+    `INSERT INTO aldis_announce SELECT DISTINCT $1, $2, ${topic} FROM ${quote(one.table)}`,
+    [one.signal, JSON.stringify({ table: one.table })],
+  );
 }
 
 interface Columns {
@@ -139,8 +150,13 @@ async function conflictsOf(query: Query, { table, names, hasRowid }: Columns): P
   const conditions = [...keys.values()].map((parts) => {
     const terms = termsOf(unqualified(parts[0].sql ?? ""));
     const list = terms.findIndex(({ inner }) => inner);
-    const equalities = parts.map(({ name, coll }, i) => {
-      if (name !== null) return `${quote(name)} = NEW.${quote(name)} COLLATE ${quote(coll)}`;
+    const equalities = parts.map(({ name, coll, usual }, i) => {
+      if (name !== null) {
+        // REPLACE puts the default in place of a NULL that is not allowed.
+        const given = `NEW.${quote(name)}`;
+        const value = /^['\d-]/.test(usual) ? `coalesce(${given}, ${usual})` : given;
+        return `${quote(name)} = ${value} COLLATE ${quote(coll)}`;
+      }
       const expression = splitAtCommas(terms[list].inner!)[i]
         .filter((term) => !/^(ASC|DESC)$/.test(wordOf(term)));
       return `(${textOf(expression)}) = ${ofNewRow(expression)}`;

@@ -5,7 +5,7 @@ import { fingerprint } from "../base/fingerprint.ts";
 import type { Statement } from "../database/statements.ts";
 import type { Database, Query } from "../database/types.ts";
 import type { Engine } from "../schema/types.ts";
-import { keepingAnnouncements } from "./announcing.ts";
+import { keepAnnouncing } from "./announcing.ts";
 import { AS_WRITTEN, DIRECTIVES, NO_TRANSACTION } from "./directives.ts";
 import { checkViewsAndTriggers, refuseUnasked, swappedTable, swapTable } from "./rebuild.ts";
 import type { MigrationRecord } from "./record.ts";
@@ -40,7 +40,7 @@ export async function runScript(
     const { done = 0, print = printOf(0) } = record.halfway ?? {};
     if (print !== printOf(done)) throw new Error("the statements that have run have been edited");
     const watch = watchUnmanaged(query, engine, script);
-    const around = engine === "sqlite" ? keepingAnnouncements(query) : undefined;
+    const announcer = await keepAnnouncing(query, engine);
     await keepingSearchPath(query, engine, async () => {
       // A resumed script is on another connection, which lacks its settings.
       for (const { sql, words } of statements.slice(0, done)) {
@@ -60,12 +60,12 @@ export async function runScript(
                 await refuseUnasked(query, table, script.change());
               }
             });
-        await watch.step(statement, () => around?.(statement, run) ?? run());
+        await watch.step(statement, () => announcer.step(statement, run));
         if (table !== undefined) current++;
       }
       current = undefined;
     });
-    warnings = await watch.finish();
+    warnings = [...await watch.finish(), ...await announcer.finish()];
     if (dropsTables && engine === "sqlite") await checkViewsAndTriggers(query);
     await record.write(name, direction === "up" ? script.checksum : undefined);
     return true;

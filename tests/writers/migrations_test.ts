@@ -58,8 +58,24 @@ databaseTest("migrations keep a table announcing", async (project, t) => {
     await db.migrate([tickets({ org: s.bigint() })], {
       up: (sql) => `${sql}\nUPDATE tickets SET org = 5;`,
     });
-    assertEquals(await news(), ["1", "5"]);
+    assertEquals([...new Set(await news())], ["1", "5"]);
   });
+
+  await step(
+    "also by a new type or default, and not by a new column",
+    async (db, { news, write }) => {
+      await db.migrate([tickets({ org: s.int().nullable(), title: s.text().nullable() })]);
+      await write("UPDATE tickets SET title = '007'");
+      await db.migrate([tickets({ org: s.int().nullable(), title: s.int().nullable() })]);
+      assertEquals([...new Set(await news())], ["1"]);
+      await write("UPDATE tickets SET org = NULL");
+      const columns = { org: s.int().default(2), title: s.int().nullable() };
+      await db.migrate([tickets(columns)]);
+      assertEquals([...new Set(await news())], ["2", "default"]);
+      await db.migrate([tickets({ ...columns, note: s.text().nullable() })]);
+      assertEquals(await news(), []);
+    },
+  );
 
   await step("and a failed one leaves it so", async (db, { write }) => {
     await db.write([FIRST], { up: () => "ALTER TABLE tickets DROP COLUMN missing;" });
