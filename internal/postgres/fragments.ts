@@ -66,3 +66,7 @@ export function inSchema(schema: string | undefined, sql: string): string {
     return isText ? literal(qualified) : qualified;
   });
 }
+
+/** A row for each of some names, which `inSchema` can qualify. */
+export const each = (names: string): string =>
+  `unnest(ARRAY[${names.replace(/\w+/g, "'$&'")}]) AS name`;

@@ -6,7 +6,7 @@
 import { SERVER_LIMITS } from "../broker/contract.ts";
 import { MAX_DEPTH } from "../broker/serial.ts";
 import { SEND_FAULTS } from "../database/send_faults.ts";
-import { CHANNEL, IN_OWN_SCHEMA, literal, withLife } from "./fragments.ts";
+import { CHANNEL, each, IN_OWN_SCHEMA, literal, withLife } from "./fragments.ts";
 import { BATCH, FIELDS, FROM_SQL } from "./pending.ts";
 import { QUICK_REMINDER } from "./reminders.ts";
 
@@ -103,6 +103,9 @@ const turnOn = (flag: string) => `set_config('aldis.${flag}', 'on', true)`;
 const COMMIT = `
 CREATE OR REPLACE FUNCTION aldis_commit() RETURNS trigger ${AS_OWNER} AS $$
 BEGIN
+  -- A transaction that notifies cannot be prepared for a commit in two phases.
+  IF current_setting('max_prepared_transactions') <> '0' AND current_query() ~* 'prepare[[:space:]]+transaction'
+  THEN RETURN NULL; END IF;
   IF ${
   isOn("notifies")
 } OR pg_try_advisory_xact_lock(hashtext(NEW.name), ((${SECONDS} * 10)::bigint % 1000000)::int)
@@ -129,13 +132,20 @@ END $$;`;
 const HAS_TRIGGER = `EXISTS (SELECT FROM pg_trigger
   WHERE tgrelid = to_regclass('aldis_pending') AND tgfoid = to_regproc('aldis_commit'))`;
 
-export const HAS_SQL_PARTS = `${HAS_TRIGGER} AND EXISTS (
+const NAMES = each(SQL_FUNCTION_NAMES);
+
+/** As it is after a dump was restored without privileges. Only an owner can mend that. */
+const IS_PUBLIC = `EXISTS (SELECT FROM pg_proc
+  WHERE oid = to_regproc(name) AND proacl IS NULL AND pg_has_role(proowner, 'USAGE'))`;
+
+export const HAS_SQL_PARTS = `NOT EXISTS (SELECT FROM ${NAMES} WHERE ${IS_PUBLIC})
+  AND ${HAS_TRIGGER} AND EXISTS (
   SELECT FROM pg_attribute WHERE attrelid = to_regclass('aldis_logs') AND attname = 'history')`;
 
 /** PL/pgSQL. A new function loses what default privileges gave it, and an old one keeps its grants. */
 export const SQL_PARTS = `
 DECLARE
-  made text[] := ARRAY(SELECT name FROM unnest('{${SQL_FUNCTION_NAMES}}'::text[]) AS name WHERE to_regproc(name) IS NULL);
+  made text[] := ARRAY(SELECT name FROM ${NAMES} WHERE to_regproc(name) IS NULL OR ${IS_PUBLIC});
   given record;
 BEGIN
   ${SEND} ${ANNOUNCE} ${COMMIT}

@@ -3,7 +3,7 @@
  * columns with defaults. Nothing depends on them, and they can be dropped or changed by hand.
  */
 
-import { EXPIRY, IS_ALONE, literal } from "./fragments.ts";
+import { each, EXPIRY, IS_ALONE, literal } from "./fragments.ts";
 import { HAS_SQL_PARTS, SQL_FUNCTION_NAMES, SQL_PARTS } from "./from_sql.ts";
 import { IDENTITY, PENDING_FUNCTIONS, PENDING_TABLE } from "./pending.ts";
 import { INDEX_FUNCTIONS, INDEX_TABLES } from "./topic_index.ts";
@@ -41,8 +41,6 @@ const GRANTS = `
 
 const HAS_BASIC_TABLES =
   "to_regclass('aldis_logs') IS NOT NULL AND to_regclass('aldis_messages') IS NOT NULL";
-
-const each = (names: string) => `unnest(ARRAY[${names.replace(/\w+/g, "'$&'")}]) AS name`;
 
 const HAS_ADDED_TABLES = `(SELECT count(*) = 2 FROM pg_attribute WHERE (attrelid, attname) IN (
     (to_regclass('aldis_logs'), 'ends_at'), (to_regclass('aldis_messages'), 'stored_at')))

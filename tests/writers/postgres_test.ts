@@ -1,6 +1,7 @@
 // What only Postgres has: schemas, roles, partitions, locks and poolers.
 
 import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
+import { watchRewrites } from "../../internal/migrate/rewrites.ts";
 import { Signal } from "../../mod.ts";
 import { postgresBroker } from "../../postgres.ts";
 import { announceChanges } from "../../query.ts";
@@ -122,6 +123,17 @@ postgresTest("roles", async ({ store, client, database, shell: admin }, t) => {
     assertEquals(await news(), ["3"]);
   });
 
+  await t.step(
+    "a restore without privileges leaves it open only until the next start",
+    async () => {
+      await admin("UPDATE pg_proc SET proacl = NULL WHERE oid = 'aldis_send'::regproc");
+      await shell(as("anon"), "SELECT aldis_send('chat', NULL, '1')");
+      await using started = await openInstance(as("aldis"));
+      await started.signal("chat").cursor();
+      await denied("anon", "SELECT aldis_send('chat', NULL, '1')");
+    },
+  );
+
   await t.step("one that may not make triggers gets the SQL, and then needs nothing", async () => {
     await admin(`CREATE TABLE notes (org integer); GRANT SELECT, INSERT ON notes TO app;
       GRANT USAGE ON SCHEMA broker TO app;
@@ -134,6 +146,14 @@ postgresTest("roles", async ({ store, client, database, shell: admin }, t) => {
     await announceChanges(app.database, options);
     await app.database.query("INSERT INTO notes VALUES (4)");
     assertEquals(await news(), ["4"]);
+  });
+
+  await t.step("a migration that may not announce its rewrite names the table", async () => {
+    await admin("ALTER TABLE notes OWNER TO app");
+    await using app = await openInstance(as("app"));
+    const announce = await watchRewrites(app.database.query);
+    await app.database.query("ALTER TABLE notes ALTER org TYPE bigint");
+    assertStringIncludes((await announce())[0], "rewrote public.notes");
   });
 });
 
@@ -221,9 +241,19 @@ postgresTest("a table's triggers", async ({ store, url, database, shell, signal 
     assertEquals(await recent(one.signal("changed").topic(id)), [{ table: "days" }]);
   });
 
+  await t.step("let a transaction commit in two phases", async () => {
+    await shell("ALTER SYSTEM SET max_prepared_transactions = 1");
+    await store.crash(), await store.start();
+    await shell(
+      "BEGIN; INSERT INTO tickets VALUES (8, 8); PREPARE TRANSACTION 'a'; COMMIT PREPARED 'a'",
+    );
+    await using one = await openInstance(url);
+    assertEquals(await recent(one.signal("changed").topic(8)), [{ table: "tickets" }]);
+  });
+
   await t.step("let writes go on when the broker's tables are dropped", async () => {
     await shell("DROP TABLE aldis_logs, aldis_pending; INSERT INTO tickets VALUES (1, 1)");
-    assertEquals(await shell("SELECT count(*) FROM tickets"), "1");
+    assertEquals(await shell("SELECT count(*) FROM tickets"), "2");
   });
 });
 
@@ -236,11 +266,12 @@ postgresTest("the tables can move to a schema, as the docs say", async (one) => 
 
   const [, sql] = /```sql\n(CREATE SCHEMA[^`]*)/.exec(await readPage("postgres"));
   await one.shell(sql.replace(/\baldis\b/g, "broker"));
+  await one.shell("INSERT INTO tickets VALUES (2)");
   const moved = signalIn(one.client, "broker");
   await announce(moved);
   await one.shell(`SELECT broker.aldis_send('chat', 'many', '1') ${counting(3000)}`);
   await one.shell("INSERT INTO tickets VALUES (2)");
-  assertEquals((await moved.recent({ after })).length, 2);
+  assertEquals((await moved.recent({ after })).length, 3);
 });
 
 postgresTest("triggers are made and heard through PgBouncer", async ({ store, shell }) => {
