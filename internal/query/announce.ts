@@ -57,6 +57,7 @@ const NOT_ALLOWED = "42501";
  */
 export function announceChanges(database: Database, options: AnnounceOptions): Promise<void> {
   return change("announce", database, options, async ({ table, topic = "", to }) => {
+    if (/(^|\.)aldis_/i.test(table)) throw new TypeError("that table is Aldis's own");
     const store = storeOf(to);
     const schema = await store.prepareSql(database);
     // A read tells the store what the signal keeps.
@@ -114,10 +115,13 @@ async function change<Options extends Omit<AnnounceOptions, "to">>(
   editOf: (options: Options) => Edit | Promise<Edit>,
 ): Promise<void> {
   const { table, topic } = options;
+  const stray = Object.keys(options).find((name) => !["table", "topic", "to"].includes(name));
   try {
     if (typeof database?.exclusively !== "function") {
       throw new TypeError("it takes a database from sqliteDatabase or postgresDatabase");
     }
+    // A misspelled `topic` would send every change to the default topic.
+    if (stray) throw new TypeError(`its options are table, topic and to, and not ${show(stray)}`);
     for (const [option, name] of Object.entries({ table, ...topic !== undefined && { topic } })) {
       if (typeof name === "string" && name) continue;
       throw new TypeError(`${option} must be a name, but is ${show(name)}`);

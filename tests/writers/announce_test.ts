@@ -197,6 +197,8 @@ writerTest("a table announces its changes", async ({ engine, url, database, shel
         [{ table: "tikets" }, 'there is no table "tikets"'],
         [{ table: "summary" }, 'there is no table "summary"'],
         [{ topic: "orgg" }, 'has no column "orgg"'],
+        [{ table: "aldis_messages" }, "Aldis's own"],
+        [{ column: "org" }, 'and not "column"'],
         [{ topic: "" }, "topic must be a name"],
         [{ table: {} }, "table must be a name"],
         [{ to: "changed" }, "to must be a signal"],
@@ -222,6 +224,11 @@ writerTest("a table announces its changes", async ({ engine, url, database, shel
     assertEquals(await write("REPLACE INTO t VALUES (6, 6, 'B', '')"), ["2", "6"]);
     assertEquals(await write("UPDATE OR REPLACE t SET title = 'FOG' WHERE id = 4"), ["3", "4"]);
   }, "id integer PRIMARY KEY, org integer, code text COLLATE NOCASE UNIQUE, title text");
+
+  await step("also those that a default collides with", async ({ write }) => {
+    await write("INSERT INTO t VALUES (1, 'none')");
+    assertEquals(await write("REPLACE INTO t VALUES (2, NULL)"), ["1", "2"]);
+  }, "org integer, code text NOT NULL DEFAULT 'none' UNIQUE");
 
   // Deno 2.5 cannot define a function.
   if (DatabaseSync.prototype.function) {

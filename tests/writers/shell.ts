@@ -12,7 +12,7 @@ const engineAt = (url) => url.startsWith("postgres:") ? "postgres" : "sqlite";
 export function startShell(url, file) {
   const args = engineAt(url) === "postgres"
     ? [url, "-XqAt", "-v", "ON_ERROR_STOP=1", "-f", file]
-    : ["-bail", "-cmd", ".timeout 30000", "-cmd", "PRAGMA foreign_keys = ON", url, `.read ${file}`];
+    : ["-bail", url, ".timeout 30000", "PRAGMA foreign_keys = ON", `.read ${file}`];
   return spawn(findProgram(SHELLS[engineAt(url)]), args);
 }
 
