@@ -140,14 +140,23 @@ export async function runsSuite(t, open, load = 10) {
   });
 
   await t.step(`${load} runs of 2,000 tokens are exact for readers that reconnect`, async () => {
+    const tokensOf = (n) => range(2000).map((i) => `${n}:${i}`);
+    // A start that times out rejects, so all are made before the flood.
+    const flood = Promise.withResolvers();
     await Promise.all(
-      range(load).map(async (n) => {
-        const sent = range(2000).map((i) => `${n}:${i}`);
-        await one.start(n, async function* () {
-          for (const [i, token] of sent.entries()) {
+      range(load).map((n) =>
+        one.start(n, async function* () {
+          await flood.promise;
+          for (const [i, token] of tokensOf(n).entries()) {
             yield i % 500 === 499 ? delay(30).then(() => token) : token;
           }
-        });
+        })
+      ),
+    );
+    flood.resolve();
+    await Promise.all(
+      range(load).map(async (n) => {
+        const sent = tokensOf(n);
         const before = await take(two.get(n).subscribe(), 100 + 1800 * n / load);
         const client = listen((n % 2 ? one : two).get(n), before.at(-1).id);
         await client.finished;

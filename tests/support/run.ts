@@ -20,7 +20,7 @@ const isCi = Deno.env.get("CI") === "true";
 const OLDEST = "deno@2.5.0";
 /** The hub's model takes many turns of the event loop, each of which is slow there. */
 const CORE =
-  /^(faults\/)?(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|query|hub(?!\/model)|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions|writers(?!\/(orm|migr)))(?!.*browser).*_test\.ts$/;
+  /^(faults\/)?(signal|sse|router|response|request|decode|html|htmx|middleware|serve|live|query|hub(?!\/model)|access|client|presence|runs|broker|cache|redis|postgres|kv|sqlite|transactions|writers\/(?!orm|migr))(?!.*browser).*_test\.ts$/;
 
 async function run(program, args, env = {}) {
   try {
