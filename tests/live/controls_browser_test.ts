@@ -239,6 +239,7 @@ browserTest("the controls of a live page", async (open, t) => {
     });
     await page.fill("input", "lamp");
     await becomes(() => page.textContent("p"), "lamp");
+    await page.waitForURL("**/?q=lamp");
     await page.goBack();
     await becomes(() => page.textContent("p"), "");
     assertEquals(await values("input"), [""]);
