@@ -8,7 +8,7 @@ import { hasRelease, loadRelease, RELEASES } from "../support/released.ts";
 import { connectPostgres } from "../support/stores/postgres.ts";
 import { eventually } from "../support/wait.ts";
 import { openInstance, recent } from "../transactions/engines.ts";
-import { counting, sendSql, writerTest } from "./shell.ts";
+import { counting, sendSql, writerTest } from "../writers/shell.ts";
 
 /** An instance of a release. Only the second has a broker on SQLite. */
 async function openReleased(commit, engine, url) {
