@@ -14,6 +14,7 @@ import {
 } from "./announcement.ts";
 import { literal, quote } from "./quote.ts";
 import {
+  isSame,
   namesIn,
   splitAtCommas,
   type Term,
@@ -42,8 +43,6 @@ const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno,
   FROM pragma_index_list($1) AS list JOIN pragma_index_xinfo(list.name) AS part
   LEFT JOIN sqlite_schema AS entry ON entry.type = 'index' AND entry.name = list.name
   WHERE "unique" AND part.key ORDER BY 1, seqno`;
-
-const isSame = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 
 export async function readAnnouncements(query: Query): Promise<TableAnnouncement[]> {
   return (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {

@@ -25,6 +25,9 @@ export function termsOf(sql: string): Term[] {
 
 export const wordOf = (term: Term | undefined): string => term?.text.toUpperCase() ?? "";
 
+/** SQLite's names have no case. */
+export const isSame = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
 export function unquote({ text }: Term): string {
   if (text[0] === "[") return text.slice(1, -1);
   return /^["'`]/.test(text) ? text.slice(1, -1).replaceAll(text[0] + text[0], text[0]) : text;

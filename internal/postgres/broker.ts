@@ -2,7 +2,6 @@
 
 import type { Broker } from "../../signal.ts";
 import { show } from "../base/check.ts";
-import { byteLength } from "../base/text.ts";
 import {
   type LogCall,
   type LogPage,
@@ -16,6 +15,7 @@ import { newest, told, writeHistory } from "../broker/history.ts";
 import { scan } from "../broker/scan.ts";
 import { Watchers } from "../broker/watchers.ts";
 import type { Database } from "../database/types.ts";
+import { isName } from "../schema/refuse.ts";
 import { appendIn } from "./append_in.ts";
 import type { PgClient, PostgresClient } from "./client.ts";
 import { type Driver, ignore, type Row } from "./driver.ts";
@@ -40,7 +40,6 @@ export interface PostgresBrokerOptions {
 }
 
 const CREATE = "create a Postgres broker";
-const MAX_SCHEMA_BYTES = 63;
 
 const brokers = new WeakMap<Driver, Map<string | undefined, Broker>>();
 
@@ -63,22 +62,14 @@ export function postgresBroker(
   { schema }: PostgresBrokerOptions = {},
 ): Broker {
   const driver = driverOf(client, CREATE);
-  if (schema !== undefined) checkSchema(schema);
+  if (schema !== undefined && !isName(schema)) {
+    const fault = `schema must be a name of 1 to 63 bytes, but is ${show(schema)}`;
+    throw new TypeError(`Cannot ${CREATE}: ${fault}`);
+  }
   // The brokers of one client and schema share a poll.
   const bySchema = brokers.get(driver) ?? brokers.set(driver, new Map()).get(driver)!;
   if (!bySchema.has(schema)) bySchema.set(schema, brokerOn(driver, schema));
   return { ...bySchema.get(schema)! };
-}
-
-/** Postgres would cut a longer name, and two tenants might then share it. */
-function checkSchema(schema: string): void {
-  const isName = typeof schema === "string" && /^[^\p{Cc}\p{Cs}]+$/u.test(schema);
-  if (isName && byteLength(schema) <= MAX_SCHEMA_BYTES) return;
-  throw new TypeError(
-    `Cannot ${CREATE}: schema must be a name of 1 to ${MAX_SCHEMA_BYTES} bytes, but is ${
-      show(schema)
-    }`,
-  );
 }
 
 function brokerOn(driver: Driver, schema: string | undefined): Broker {

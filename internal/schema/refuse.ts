@@ -8,7 +8,7 @@ export function refuse(place: string, reason: string): never {
 }
 
 export function checkName(place: string, name: string): void {
-  if (typeof name !== "string" || !/^[^\p{Cc}\p{Cs}]+$/u.test(name) || byteLength(name) > 63) {
+  if (!isName(name)) {
     refuse(place, "a name is one line of text, of 1 to 63 bytes");
   }
   if (/^(aldis|sqlite)_/i.test(name)) {
@@ -28,3 +28,7 @@ export function checkSql(place: string, sql: Sql): void {
     refuse(place, "it needs SQL, as text or as { postgres, sqlite }");
   }
 }
+
+/** Postgres would cut a longer one, and two things might then share it. */
+export const isName = (name: unknown): name is string =>
+  typeof name === "string" && /^[^\p{Cc}\p{Cs}]+$/u.test(name) && byteLength(name) <= 63;

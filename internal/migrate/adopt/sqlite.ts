@@ -2,7 +2,7 @@
 
 import { PREFIX } from "../../database/announcement.ts";
 import { splitScript } from "../../database/statements.ts";
-import { splitAtCommas, termsOf, textOf, unquote, wordOf } from "../../database/terms.ts";
+import { isSame, splitAtCommas, termsOf, textOf, unquote, wordOf } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import type {
   ColumnDefinition,
@@ -32,7 +32,6 @@ const ENTRIES = `SELECT type, name, tbl_name AS owner, sql FROM sqlite_schema
     AND tbl_name NOT IN (SELECT name FROM pragma_table_list WHERE type = 'shadow')
   ORDER BY instr('table index view trigger', type), rowid`;
 
-const isSame = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 /** SQLite takes a name in any case, but a schema does not. */
 const spelt = (names: readonly string[], name: string) =>
   names.find((other) => isSame(other, name)) ?? name;

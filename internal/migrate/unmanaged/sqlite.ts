@@ -1,6 +1,6 @@
 /** Finds the indexes and constraints that go with a column on SQLite, by a rebuild or by DROP COLUMN. */
 
-import { namesIn, termsOf, unquote } from "../../database/terms.ts";
+import { isSame, namesIn, termsOf, unquote } from "../../database/terms.ts";
 import type { Query } from "../../database/types.ts";
 import { carry } from "../carry.ts";
 import type { Change } from "../diff.ts";
@@ -14,8 +14,6 @@ type Row = Record<"type" | "name" | "owner" | "sql", string>;
 
 const CATALOG = `SELECT type, name, tbl_name AS owner, sql FROM sqlite_schema
   WHERE sql IS NOT NULL ORDER BY name`;
-
-const isSame = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 
 function columnsOf({ sql }: Row): string[] {
   return clausesOf(sql).flatMap(({ kind, columns }) => kind === "TYPE" ? columns : []);
