@@ -11,6 +11,7 @@ import { show } from "../base/check.ts";
 import { fingerprint } from "../base/fingerprint.ts";
 import {
   type Announcement,
+  distinct,
   type Edit,
   missingColumn,
   missingTable,
@@ -47,11 +48,9 @@ const TRIGGERS = `SELECT coalesce(json_agg(json_build_object('name', tgname, 'sc
   FROM pg_trigger JOIN pg_proc AS p ON p.oid = tgfoid JOIN pg_namespace AS n ON n.oid = pronamespace
   WHERE tgrelid = id AND proname = 'aldis_announce'`;
 
-/** Some tables and then their descendants, through JSON text, so that no client's conversions matter. */
-const familyOf = (tables: string) =>
-  `WITH RECURSIVE family (id, depth) AS (
-    SELECT id, 0 FROM (${tables}) AS given (id)
-    UNION SELECT inhrelid, 1 FROM pg_inherits JOIN family ON inhparent = id)
+/** Through JSON text, so that no client's conversions matter. */
+const describe = (tables: string) =>
+  `WITH RECURSIVE chosen (id, depth) AS (${tables})
   SELECT coalesce(json_agg(json_build_object(
     'oid', id::text, 'name', format('%s.%I', relnamespace::regnamespace, relname),
     'parent', (SELECT min(inhparent::regclass::text) FROM pg_inherits WHERE inhrelid = id),
@@ -59,10 +58,14 @@ const familyOf = (tables: string) =>
     'file', pg_relation_filenode(id), 'isOwn', pg_has_role(relowner, 'USAGE'),
     'columns', (${COLUMNS}), 'triggers', (${TRIGGERS})
   ) ORDER BY depth, id), '[]')::text AS found
-  FROM family JOIN pg_class ON oid = id WHERE relkind IN ('r', 'p')`;
+  FROM chosen JOIN pg_class ON oid = id WHERE relkind IN ('r', 'p')`;
 
-const FAMILY = familyOf("SELECT coalesce(to_regclass($1), to_regclass($2))::oid");
-const ANNOUNCED = familyOf(`SELECT tgrelid FROM pg_trigger WHERE tgname ~ '^${PREFIX}'`);
+/** A table and then its descendants. */
+const FAMILY = describe(`SELECT coalesce(to_regclass($1), to_regclass($2))::oid, 0
+  UNION SELECT inhrelid, 1 FROM pg_inherits JOIN chosen ON inhparent = id`);
+const ANNOUNCED = describe(
+  `SELECT DISTINCT tgrelid, 0 FROM pg_trigger WHERE tgname ~ '^${PREFIX}'`,
+);
 
 const read = async (query: Query, sql: string, ...values: string[]): Promise<Table[]> =>
   JSON.parse((await query(sql, values))[0].found as string);
@@ -92,12 +95,12 @@ const readArguments = (hex: string) => new TextDecoder().decode(Uint8Array.fromH
 
 /** With the names that the columns have now, and without those that were dropped. */
 export function announcementsOf(table: Table): Announcement[] {
-  return table.triggers.flatMap(({ schema, args }) => {
+  return distinct(table.triggers.flatMap(({ schema, args }) => {
     const [signal, name, number, oid] = readArguments(args).split("\0");
     const renamed = oid === table.oid && table.columns.find(([, own]) => `${own}` === number);
     const column = renamed ? renamed[0] : name;
     return !column || numberOf(table, column) ? [{ signal, column, schema }] : [];
-  });
+  }));
 }
 
 function plan(table: Table, announcements: Announcement[], isOwner: boolean): string[] {

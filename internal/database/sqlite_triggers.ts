@@ -45,13 +45,14 @@ const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno,
   WHERE "unique" AND part.key ORDER BY 1, seqno`;
 
 export async function readAnnouncements(query: Query): Promise<TableAnnouncement[]> {
-  return (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {
+  const all = (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {
     const terms = termsOf(sql);
     const rest = terms.slice(terms.findIndex((term) => /^(VALUES|SELECT)$/.test(wordOf(term))) + 1);
     const [[signal], , topic] = splitAtCommas(rest[0].inner ?? rest);
     const column = topic[1]?.text === "." ? unquote(topic[2]) : "";
     return { table: owner, signal: unquote(signal), column, schema: "" };
   });
+  return distinct(all);
 }
 
 /** The statements that make all tables' triggers right, since their names share one space. */

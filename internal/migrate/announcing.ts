@@ -1,6 +1,5 @@
 /** Keeps the triggers of `announceChanges` through a script, and announces the tables that it rewrites. */
 
-import { distinct } from "../database/announcement.ts";
 import {
   announceAll,
   planFor,
@@ -38,7 +37,7 @@ function onSqlite(query: Query): Announcer["step"] {
   }
 
   return async ({ sql, words }, run) => {
-    const before = MAY_MATTER.test(words) ? distinct(await readAnnouncements(query)) : undefined;
+    const before = MAY_MATTER.test(words) ? await readAnnouncements(query) : undefined;
     if (!before || before.length + off.length === 0) return await run();
     const named = /\bDROP /.test(words)
       ? termsOf(sql).map((term) => unquote(term).toLowerCase())

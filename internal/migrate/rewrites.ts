@@ -1,6 +1,5 @@
 /** On Postgres a new column type changes rows and fires no trigger, so a migration announces them. */
 
-import { distinct } from "../database/announcement.ts";
 import { announcementsOf, readAnnounced } from "../database/postgres_triggers.ts";
 import { quote } from "../database/quote.ts";
 import type { Query } from "../database/types.ts";
@@ -19,11 +18,9 @@ export async function watchRewrites(query: Query): Promise<() => Promise<string[
   const files = new Map((await readAnnounced(query)).map(({ oid, file }) => [oid, file]));
   return async () => {
     const warnings = new Set<string>();
-    const tables = files.size > 0 ? await readAnnounced(query) : [];
-    // A partition is listed by itself, and again with its root.
-    for (const table of new Map(tables.map((table) => [table.oid, table])).values()) {
+    for (const table of files.size > 0 ? await readAnnounced(query) : []) {
       if (files.get(table.oid) === table.file) continue;
-      for (const { signal, column, schema } of distinct(announcementsOf(table))) {
+      for (const { signal, column, schema } of announcementsOf(table)) {
         const sql = sendToAll(quote(schema), table.name, column ? quote(column) : "NULL");
         if ((await query(MAY_SEND, [schema])).length > 0) await query(sql, [signal, table.root]);
         else warnings.add(`it rewrote ${table.name}, and may not execute aldis_send to say so`);

@@ -179,6 +179,11 @@ postgresTest("a table's triggers", async ({ store, url, database, shell, signal 
     await announce("billing.log");
     assertEquals(await write("INSERT INTO rest VALUES (3); TRUNCATE billing.log"), ["2", "3", "3"]);
     assertEquals(await recent(to.topic(3)), [{ table: "log" }, { table: "log" }]);
+    await shell("INSERT INTO billing.log VALUES (1), (4); ALTER TABLE billing.log ADD n integer");
+    await news();
+    const announceRewrites = await watchRewrites(database.query);
+    await shell("ALTER TABLE billing.log ALTER n TYPE bigint");
+    assertEquals([await announceRewrites(), await news()], [[], ["1", "4"]]);
     await assertRejects(() => announce("one"), Error, "announce that table");
   });
 
