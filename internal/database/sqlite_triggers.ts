@@ -32,8 +32,9 @@ export interface TableAnnouncement extends Announcement {
 
 type Row = Record<string, string>;
 
+/** Those of the table `$1`, or of all. */
 const TRIGGERS = `SELECT name, tbl_name AS owner, sql FROM sqlite_schema
-  WHERE type = 'trigger' AND name GLOB '${PREFIX}*'`;
+  WHERE type = 'trigger' AND name GLOB '${PREFIX}*' AND tbl_name = coalesce($1, tbl_name) COLLATE NOCASE`;
 
 const TABLE = `SELECT name, wr FROM pragma_table_list
   WHERE schema = 'main' AND type = 'table' AND name = $1 COLLATE NOCASE`;
@@ -44,8 +45,11 @@ const KEYS = `SELECT list.name AS key, sql, part.name, coll, seqno,
   LEFT JOIN sqlite_schema AS entry ON entry.type = 'index' AND entry.name = list.name
   WHERE "unique" AND part.key ORDER BY 1, seqno`;
 
-export async function readAnnouncements(query: Query): Promise<TableAnnouncement[]> {
-  const all = (await query(TRIGGERS) as Row[]).map(({ owner, sql }) => {
+const triggersIn = (query: Query, table?: string) =>
+  query(TRIGGERS, [table ?? null]) as Promise<Row[]>;
+
+export async function readAnnouncements(query: Query, only?: string): Promise<TableAnnouncement[]> {
+  const all = (await triggersIn(query, only)).map(({ owner, sql }) => {
     const terms = termsOf(sql);
     const rest = terms.slice(terms.findIndex((term) => /^(VALUES|SELECT)$/.test(wordOf(term))) + 1);
     const [[signal], , topic] = splitAtCommas(rest[0].inner ?? rest);
@@ -55,25 +59,33 @@ export async function readAnnouncements(query: Query): Promise<TableAnnouncement
   return distinct(all);
 }
 
-/** The statements that make all tables' triggers right, since their names share one space. */
+/** The statements that make a table's triggers right. */
 export async function planSqlite(query: Query, { table, add, removes }: Edit): Promise<string[]> {
   const columns = await columnsOf(query, table);
   if (!columns) throw missingTable(table);
   if (add?.column && !columns.names.some((name) => isSame(name, add.column))) {
     throw missingColumn(table, add.column);
   }
-  const kept = (await readAnnouncements(query))
-    .filter((one) => !isSame(one.table, table) || !removes?.(one));
-  return await planFor(query, add ? [...kept, { ...add, table }] : kept);
+  async function plan(only?: string): Promise<string[]> {
+    const kept = (await readAnnouncements(query, only))
+      .filter((one) => !isSame(one.table, table) || !removes?.(one));
+    return await planFor(query, add ? [...kept, { ...add, table }] : kept, only);
+  }
+  // A renamed table may hold the names that this one needs, so a change is planned for all.
+  return (await plan(table)).length > 0 ? await plan() : [];
 }
 
 /** It passes over those whose table or column is missing. */
-export async function planFor(query: Query, all: readonly TableAnnouncement[]): Promise<string[]> {
+export async function planFor(
+  query: Query,
+  all: readonly TableAnnouncement[],
+  only?: string,
+): Promise<string[]> {
   const wanted = new Set<string>();
   for (const one of distinct(all)) {
     for (const sql of await triggersOf(query, one)) wanted.add(sql);
   }
-  const wrong = (await query(TRIGGERS) as Row[]).filter(({ sql }) => !wanted.delete(sql));
+  const wrong = (await triggersIn(query, only)).filter(({ sql }) => !wanted.delete(sql));
   return [...wrong.map(({ name }) => `DROP TRIGGER ${quote(name)}`), ...wanted];
 }
 
