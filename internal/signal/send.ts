@@ -16,6 +16,7 @@ export function readSendOptions(
   action: string,
   options: unknown,
 ): { key?: string; transaction?: object } {
+  if (options === undefined) return {};
   const { key, transaction, query, unsafe, execute, executeQuery } = Object(options);
   // A transaction in place of the options would be ignored, and the message sent whatever came of it.
   if (
