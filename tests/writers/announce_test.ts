@@ -266,3 +266,19 @@ writerTest("a table announces its changes", async ({ engine, url, database, shel
     "org",
   );
 });
+
+writerTest("a write is announced while no instance runs", async ({ url, shell }) => {
+  // The test's own instance makes no call, so it has no connection.
+  await shell("CREATE TABLE tickets (org integer)");
+  let after;
+  {
+    await using first = await openInstance(url);
+    const to = first.signal("changed");
+    await announceChanges(first.database, { table: "tickets", topic: "org", to });
+    after = await to.cursor();
+  }
+  await shell("INSERT INTO tickets VALUES (7)");
+  await using next = await openInstance(url);
+  await using client = listen(next.signal("changed").topic(7), after);
+  await sees(client, ['{"table":"tickets"}']);
+});
